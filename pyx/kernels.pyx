@@ -1,0 +1,11 @@
+"""The compiled loops of sobolmda: one extension, so that its parts inline into each other."""
+
+include "support.pxi"
+include "table.pxi"
+include "routing.pxi"
+include "changes.pxi"
+include "blocks.pxi"
+include "projection.pxi"
+include "permutation.pxi"
+include "lundberg.pxi"
+include "tally.pxi"

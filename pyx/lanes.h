@@ -1,0 +1,114 @@
+/* Vector primitives of the projection, each in a portable and an AVX2 form.
+ *
+ * Invariant: both forms give the same bits. The AVX2 form is compiled by a function attribute and
+ * chosen at run time, so the build needs no processor flag.
+ *
+ * A block has LANES in-bag rows and LANES query rows. `column` holds one feature of the former,
+ * then of the latter. `cells[q]` has bit i set while in-bag row i shares the cell of query q.
+ */
+#ifndef SOBOLMDA_LANES_H
+#define SOBOLMDA_LANES_H
+#include <stddef.h>
+#include <stdint.h>
+
+#define LANES 32
+
+#if defined(__GNUC__)
+#define prefetch(address) __builtin_prefetch(address)
+#define lowest_bit(mask) __builtin_ctz(mask)
+#else
+#define prefetch(address) ((void)0)
+static inline int lowest_bit(uint32_t mask) {
+    int bit = 0;
+    while (!(mask >> bit & 1)) bit++;
+    return bit;
+}
+#endif
+
+/* A table of single bits lets compilers vectorise the portable loops without variable shifts. */
+#define FOUR_BITS(i) 1u << (i), 2u << (i), 4u << (i), 8u << (i)
+static const uint32_t lane_bit[LANES] = {
+    FOUR_BITS(0),  FOUR_BITS(4),  FOUR_BITS(8),  FOUR_BITS(12),
+    FOUR_BITS(16), FOUR_BITS(20), FOUR_BITS(24), FOUR_BITS(28)};
+
+/* Apply a test to the queries in `reach`: each keeps the in-bag rows that answer as it does.
+ * Returns the queries that pass. */
+static inline uint32_t split_lanes_portable(
+        const float *column, float threshold, uint32_t reach, uint32_t *cells) {
+    uint32_t inbag = 0, queries = 0;
+    for (int i = 0; i < LANES; i++) inbag |= lane_bit[i] & -(uint32_t)(column[i] <= threshold);
+    for (int q = 0; q < LANES; q++) {
+        uint32_t passes = -(uint32_t)(column[LANES + q] <= threshold);
+        cells[q] &= ~((inbag ^ passes) & -(uint32_t)((reach & lane_bit[q]) != 0));
+        queries |= lane_bit[q] & passes;
+    }
+    return queries;
+}
+
+/* End a level: a cell that is not empty becomes its query's answer.
+ * Returns the queries whose cell still has two rows or more. */
+static inline uint32_t close_level_portable(const uint32_t *cells, uint32_t *answers) {
+    uint32_t open = 0;
+    for (int q = 0; q < LANES; q++) {
+        answers[q] = cells[q] ? cells[q] : answers[q];
+        open |= lane_bit[q] & -(uint32_t)((cells[q] & (cells[q] - 1)) != 0);
+    }
+    return open;
+}
+
+static int use_avx2 = 0;
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
+#include <immintrin.h>
+#define AVX2 __attribute__((target("avx2")))
+#define LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
+#define STORE(address, vector) _mm256_storeu_si256((__m256i *)(address), vector)
+
+/* One bit per lane, from four vectors whose lanes are all ones or all zeros. */
+AVX2 static inline uint32_t lanes_to_bits(const __m256i *v) {
+    __m256i bytes = _mm256_packs_epi16(
+        _mm256_packs_epi32(v[0], v[1]), _mm256_packs_epi32(v[2], v[3]));
+    return (uint32_t)_mm256_movemask_epi8(
+        _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
+}
+
+AVX2 static uint32_t split_lanes_avx2(
+        const float *column, float threshold, uint32_t reach, uint32_t *cells) {
+    __m256 limit = _mm256_set1_ps(threshold);
+    __m256i passes[8];
+    for (int v = 0; v < 8; v++)
+        passes[v] = _mm256_castps_si256(
+            _mm256_cmp_ps(_mm256_loadu_ps(column + 8 * v), limit, _CMP_LE_OQ));
+    __m256i inbag = _mm256_set1_epi32((int)lanes_to_bits(passes));
+    __m256i reached = _mm256_set1_epi32((int)reach);
+    for (int v = 0; v < 4; v++) {
+        __m256i bits = LOAD(lane_bit + 8 * v);
+        __m256i tested = _mm256_cmpeq_epi32(_mm256_and_si256(reached, bits), bits);
+        __m256i lost = _mm256_and_si256(_mm256_xor_si256(inbag, passes[4 + v]), tested);
+        STORE(cells + 8 * v, _mm256_andnot_si256(lost, LOAD(cells + 8 * v)));
+    }
+    return lanes_to_bits(passes + 4);
+}
+
+AVX2 static uint32_t close_level_avx2(const uint32_t *cells, uint32_t *answers) {
+    __m256i zero = _mm256_setzero_si256(), closed[4];
+    for (int v = 0; v < 4; v++) {
+        __m256i cell = LOAD(cells + 8 * v);
+        STORE(answers + 8 * v,
+              _mm256_blendv_epi8(cell, LOAD(answers + 8 * v), _mm256_cmpeq_epi32(cell, zero)));
+        closed[v] = _mm256_cmpeq_epi32(
+            _mm256_and_si256(cell, _mm256_sub_epi32(cell, _mm256_set1_epi32(1))), zero);
+    }
+    return ~lanes_to_bits(closed);
+}
+
+#define has_avx2() (__builtin_cpu_supports("avx2") != 0)
+#define CHOOSE(name) (use_avx2 ? name##_avx2 : name##_portable)
+#else
+#define has_avx2() 0
+#define CHOOSE(name) name##_portable
+#endif
+
+#define split_lanes(...) CHOOSE(split_lanes)(__VA_ARGS__)
+#define close_level(...) CHOOSE(close_level)(__VA_ARGS__)
+#endif

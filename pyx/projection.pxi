@@ -1,0 +1,177 @@
+# Projected-CART (the paper's Algorithm 3), a cell at a time.
+#
+# Invariant: the rows of a cell have met the same nodes and answered them alike, so they share one
+# frontier. The frontier is a stretch of `queue`. Refining a cell only appends to the queue, so a
+# cell that waits on the stack finds its own stretch intact. Nothing recurses.
+
+cdef struct Cell:
+    Span rows
+    int32_t head        # queue[head:level_end]: nodes of this level that are still to apply
+    int32_t level_end   # queue[level_end:tail]: nodes of the next level
+    int32_t tail
+    int32_t level       # levels completed since the job's node
+    int32_t n_bounds    # entries of `trail` that hold for this cell
+
+cdef struct Waiting:
+    Cell cell           # the rows that failed a test
+    int32_t node        # whose test it was
+
+cdef struct Level:
+    int32_t inbag, n_inbag   # the cell as it was when the level began
+    bint has_mean            # its mean is computed when a query first needs it
+
+cdef struct Bound:
+    int32_t entry   # which entry of `bounds` was tightened
+    float before    # and what it was
+
+
+@cython.final
+cdef class Projection(TreeKernel):
+    """Predicts each query by the mean of its cell in the tree projected along a group."""
+
+    cdef int32_t *inbag       # the job's rows, reordered as its cells split
+    cdef int32_t *queries
+    cdef int32_t *queue
+    cdef Visit *visits        # the queue of a block
+    cdef Waiting *stack
+    cdef Level *levels
+    cdef double *means        # (level, width), then one line for a block's answer
+    cdef float *bounds        # per test: all rows pass from this threshold up; all fail up to this
+    cdef Bound *trail         # how to undo the changes to `bounds`
+    cdef int32_t n_bounds
+    cdef Block block
+
+    def __init__(self, RoutedTree tree):
+        cdef Py_ssize_t i, n_splits = tree.n_nodes // 2 + 2, n_levels = tree.max_depth + 2
+        cdef Py_ssize_t n_inbag = tree.spans[0].n_inbag, n_queries = tree.spans[0].n_queries
+        self.inbag = <int32_t *>self.scratch.take(n_inbag + LANES, sizeof(int32_t))
+        self.queries = <int32_t *>self.scratch.take(n_queries + LANES, sizeof(int32_t))
+        self.queue = <int32_t *>self.scratch.take(n_splits, sizeof(int32_t))
+        self.visits = <Visit *>self.scratch.take(n_splits, sizeof(Visit))
+        self.stack = <Waiting *>self.scratch.take(n_splits, sizeof(Waiting))
+        self.levels = <Level *>self.scratch.take(n_levels, sizeof(Level))
+        self.means = <double *>self.scratch.take((n_levels + 1) * tree.width, sizeof(double))
+        self.bounds = <float *>self.scratch.take(4 * tree.table.n_features, sizeof(float))
+        self.trail = <Bound *>self.scratch.take(n_splits, sizeof(Bound))
+        for i in range(tree.n_nodes):  # only the tests in use, so that p costs nothing
+            if tree.nodes[i].test >= 0:
+                self.bounds[2 * tree.nodes[i].test] = self.bounds[2 * tree.nodes[i].test + 1] = NAN
+
+    cdef int run_job(self, int32_t node) except -1 nogil:
+        cdef Span span = self.tree.spans[node]
+        cdef Cell cell = Cell(Span(0, span.n_inbag, 0, span.n_queries), 0, 1, 1, 0, 0)
+        cdef Waiting *top = self.stack
+        if span.n_inbag == 0:
+            return 0  # these queries had already fallen back on an ancestor
+        memcpy(self.inbag, self.tree.inbag + span.inbag, span.n_inbag * sizeof(int32_t))
+        memcpy(self.queries, self.tree.queries + span.query, span.n_queries * sizeof(int32_t))
+        memset(self.inbag + span.n_inbag, 0, LANES * sizeof(int32_t))
+        memset(self.queries + span.n_queries, 0, LANES * sizeof(int32_t))
+        self.queue[0] = node
+        self.levels[0] = Level(0, span.n_inbag, False)
+        while True:
+            top = self.refine(&cell, top)
+            if top == self.stack:
+                self.loosen(0)
+                return 0
+            top -= 1
+            cell = top.cell
+            self.loosen(cell.n_bounds)
+            self.follow(&cell, &self.tree.nodes[top.node], 1)
+
+    cdef Waiting *refine(self, Cell *cell, Waiting *top) except NULL nogil:
+        """Refine a cell until it is answered, stacking the parts that split off."""
+        cdef const Node *node
+        cdef int32_t index
+        cdef Span passed, failed
+        while True:
+            if cell.rows.n_inbag == 0:
+                self.answer_all(cell)
+                return top
+            if cell.head == cell.level_end:
+                cell.level += 1
+                cell.level_end = cell.tail
+                self.levels[cell.level] = Level(cell.rows.inbag, cell.rows.n_inbag, False)
+                if cell.head == cell.tail or cell.rows.n_inbag == 1:
+                    self.answer_all(cell)
+                    return top
+            if cell.rows.n_inbag <= LANES and cell.rows.n_queries <= LANES:
+                self.answer_by_block(cell)
+                return top
+
+            index = self.queue[cell.head]
+            node = &self.tree.nodes[index]
+            cell.head += 1
+            if self.dropped[node.test >> 1]:
+                self.enqueue(cell, node.child[0])
+                self.enqueue(cell, node.child[1])
+            elif node.threshold >= self.bounds[2 * node.test]:
+                self.enqueue(cell, node.child[0])
+            elif node.threshold <= self.bounds[2 * node.test + 1]:
+                self.enqueue(cell, node.child[1])
+            else:
+                self.tree.pulse.beat(cell.rows.n_inbag + cell.rows.n_queries)
+                split_span(&self.tree.table.matrix, node, cell.rows, self.inbag, self.queries,
+                           self.tree.spare, &passed, &failed)
+                if passed.n_queries and failed.n_queries:
+                    top.cell, top.node = cell[0], index
+                    top.cell.rows, top.cell.n_bounds = failed, self.n_bounds
+                    top += 1
+                cell.rows = passed if passed.n_queries else failed
+                self.follow(cell, node, passed.n_queries == 0)
+
+    cdef inline void enqueue(self, Cell *cell, int32_t child) noexcept nogil:
+        self.queue[cell.tail] = child
+        cell.tail += child >= 0
+
+    cdef inline void follow(self, Cell *cell, const Node *node, int side) noexcept nogil:
+        """Note that all rows of a cell took one side of a node."""
+        cdef int32_t entry = 2 * node.test + side
+        self.trail[self.n_bounds] = Bound(entry, self.bounds[entry])
+        self.n_bounds += 1
+        self.bounds[entry] = node.threshold
+        self.enqueue(cell, node.child[side])
+
+    cdef inline void loosen(self, int32_t n_bounds) noexcept nogil:
+        while self.n_bounds > n_bounds:
+            self.n_bounds -= 1
+            self.bounds[self.trail[self.n_bounds].entry] = self.trail[self.n_bounds].before
+
+    cdef inline const double *level_mean(self, int32_t level) noexcept nogil:
+        cdef double *mean = self.means + level * self.tree.width
+        if not self.levels[level].has_mean:
+            self.levels[level].has_mean = True
+            self.tree.mean_of(self.inbag + self.levels[level].inbag, self.levels[level].n_inbag, mean)
+        return mean
+
+    cdef void answer_all(self, const Cell *cell) noexcept nogil:
+        """Give every query the mean of the cell that began the current level."""
+        cdef const double *mean = self.level_mean(cell.level)
+        cdef int32_t q
+        for q in range(cell.rows.query, cell.rows.query + cell.rows.n_queries):
+            self.record(self.queries[q], mean)
+
+    cdef int answer_by_block(self, const Cell *cell) except -1 nogil:
+        cdef Block *block = &self.block
+        cdef double *mean = self.means + (cell.level + 1) * self.tree.width
+        cdef int32_t members[LANES]
+        cdef uint32_t answer
+        cdef int i, count
+        cdef Py_ssize_t n_visits
+        load_block(block, self.inbag, self.queries, cell.rows)
+        for i in range(cell.tail - cell.head):
+            self.visits[i] = Visit(self.queue[cell.head + i], first_lanes(block.n_queries))
+        n_visits = refine_block(block, &self.tree.table.matrix, self.tree.nodes, self.dropped,
+                                self.visits, cell.level_end - cell.head, cell.tail - cell.head)
+        for i in range(block.n_queries):
+            answer, count = block.answers[i], 0
+            if answer == 0:
+                self.record(block.rows[LANES + i], self.level_mean(cell.level))
+                continue
+            while answer:
+                members[count] = block.rows[lowest_bit(answer)]
+                count += 1
+                answer &= answer - 1
+            self.tree.mean_of(members, count, mean)
+            self.record(block.rows[LANES + i], mean)
+        return self.tree.pulse.beat(8 * n_visits)

@@ -1,0 +1,235 @@
+# Sending rows down one tree.
+#
+# Invariant: after routing, every node owns a contiguous range of `inbag` and one of `queries`, and
+# its children's ranges tile them. The arrays must describe a tree: callers check that.
+
+cdef struct Node:
+    float threshold    # rounded so that a float32 comparison decides as the float64 one does
+    int32_t test       # see table.pxi; -1 at a leaf
+    int32_t child[2]   # for rows that pass, then for the others; ~index if that child is a leaf
+
+cdef struct Span:
+    int32_t inbag, n_inbag     # start and length in the array of in-bag rows
+    int32_t query, n_queries   # start and length in the array of rows to predict
+
+
+cdef inline int32_t index_of(int32_t child) noexcept nogil:
+    return child if child >= 0 else ~child
+
+
+cdef inline float round_down(double threshold) noexcept nogil:
+    """The largest float32 that is at most `threshold`."""
+    cdef float rounded = <float>threshold
+    cdef int32_t bits
+    memcpy(&bits, &rounded, sizeof(float))
+    bits -= (rounded > threshold) * (1 if bits >= 0 else -1)  # a step down, without a branch
+    memcpy(&rounded, &bits, sizeof(float))
+    return rounded
+
+
+cdef inline void split_span(
+    const Matrix *X, const Node *node, Span span, int32_t *inbag, int32_t *queries,
+    int32_t *spare, Span *passed, Span *failed,
+) noexcept nogil:
+    cdef int32_t n_inbag = partition(
+        X, inbag + span.inbag, span.n_inbag, node.test, node.threshold, spare)
+    cdef int32_t n_queries = partition(
+        X, queries + span.query, span.n_queries, node.test, node.threshold, spare)
+    passed[0] = Span(span.inbag, n_inbag, span.query, n_queries)
+    failed[0] = Span(span.inbag + n_inbag, span.n_inbag - n_inbag,
+                     span.query + n_queries, span.n_queries - n_queries)
+
+
+@cython.final
+cdef class RoutedTree:
+    """A tree with its rows routed, and the mean target of each node.
+
+    Rows of positive `weights` are in bag; `is_query` marks other rows, to be predicted. `targets`
+    has a line per row. Without `weights` no row is in bag, and `targets` has a line per node, which
+    is taken as its prediction.
+    """
+
+    cdef Table table
+    cdef Pulse pulse
+    cdef Scratch scratch
+    cdef Py_ssize_t n_nodes, width   # width: columns of the targets
+    cdef Node *nodes
+    cdef Span *spans
+    cdef int32_t *order      # the nodes, depth first
+    cdef int32_t *depth      # of each node
+    cdef int32_t max_depth
+    cdef int32_t *inbag
+    cdef int32_t *queries
+    cdef int32_t *spare      # room for `partition`
+    cdef double *weight      # in-bag weight of each node
+    cdef double *mean        # (node, width); an empty node has its parent's
+    cdef double *payload     # (row, 1 + width): weight and weighted target, or a query's prediction
+
+    def __init__(
+        self, Table table, tree, const double[::1] weights, const uint8_t[::1] is_query,
+        const double[:, ::1] targets, Pulse pulse,
+    ):
+        cdef const int64_t[:] left = tree.children_left, right = tree.children_right
+        cdef const int64_t[:] feature = tree.feature
+        cdef const double[:] threshold = tree.threshold
+        cdef const uint8_t[:] missing_left = tree.missing_go_to_left
+        cdef Py_ssize_t n_rows = table.n_rows, n_nodes = left.shape[0], width = targets.shape[1]
+        cdef bint learns = weights is not None
+        self.table, self.pulse, self.n_nodes, self.width = table, pulse, n_nodes, width
+        self.scratch = Scratch()
+        self.nodes = <Node *>self.scratch.take(n_nodes, sizeof(Node))
+        self.spans = <Span *>self.scratch.take(n_nodes, sizeof(Span))
+        self.order = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
+        self.depth = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
+        self.inbag = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
+        self.queries = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
+        self.spare = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
+        self.weight = <double *>self.scratch.take(n_nodes, sizeof(double))
+        self.mean = <double *>self.scratch.take(n_nodes * width, sizeof(double))
+        self.payload = <double *>self.scratch.take(n_rows * (1 + width), sizeof(double))
+        with nogil:
+            self.pack(left, right, feature, threshold, missing_left)
+            self.load_rows(&weights[0] if learns else NULL, &is_query[0], &targets[0, 0])
+            self.route()
+            if learns:
+                self.average()
+            else:
+                memcpy(self.mean, &targets[0, 0], n_nodes * width * sizeof(double))
+            self.predict()
+
+    cdef void pack(
+        self, const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature,
+        const double[:] threshold, const uint8_t[:] missing_left,
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int64_t low, high
+        cdef Node *node
+        for i in range(self.n_nodes):
+            node, low, high = &self.nodes[i], left[i], right[i]
+            if low < 0:
+                node.test = -1
+                continue
+            node.test, node.threshold = <int32_t>(2 * feature[i]), round_down(threshold[i])
+            if self.table.has_nan and missing_left[i]:
+                # x > t is -x <= (the float below -t), and nothing exceeds infinity.
+                low, high = high, low
+                node.test += 1
+                node.threshold = (
+                    NAN if node.threshold == INFINITY else nextafterf(-node.threshold, -INFINITY))
+            node.child[0] = <int32_t>(low ^ -(left[low] < 0))
+            node.child[1] = <int32_t>(high ^ -(left[high] < 0))
+
+    cdef void load_rows(
+        self, const double *weights, const uint8_t *is_query, const double *targets
+    ) noexcept nogil:
+        cdef Py_ssize_t row, k, width = self.width
+        cdef int32_t n_inbag = 0, n_queries = 0
+        cdef double *payload
+        for row in range(self.table.n_rows):
+            self.queries[n_queries] = <int32_t>row
+            n_queries += is_query[row] != 0
+            if weights != NULL:
+                self.inbag[n_inbag] = <int32_t>row
+                n_inbag += weights[row] > 0
+                payload = self.payload + row * (1 + width)
+                payload[0] = weights[row]
+                for k in range(width):
+                    payload[1 + k] = weights[row] * targets[row * width + k]
+        self.spans[0] = Span(0, n_inbag, 0, n_queries)
+
+    cdef int route(self) except -1 nogil:
+        # Nodes that wait are stacked at the end of `order`, which the visited ones never reach.
+        cdef Py_ssize_t visited, top = self.n_nodes - 1
+        cdef int32_t i, first, second
+        self.order[top] = self.depth[0] = 0
+        for visited in range(self.n_nodes):
+            i = self.order[visited] = self.order[top]
+            top += 1
+            if self.nodes[i].test < 0:
+                continue
+            first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])
+            split_span(&self.table.matrix, &self.nodes[i], self.spans[i], self.inbag, self.queries,
+                       self.spare, &self.spans[first], &self.spans[second])
+            self.depth[first] = self.depth[second] = self.depth[i] + 1
+            self.max_depth = max(self.max_depth, self.depth[first])
+            top -= 2
+            self.order[top], self.order[top + 1] = first, second
+            self.pulse.beat(self.spans[i].n_inbag + self.spans[i].n_queries)
+        return 0
+
+    cdef inline double add_up(self, const int32_t *rows, int32_t count, double *sums) noexcept nogil:
+        """Write the weighted sums of some in-bag rows' targets, and return their weight."""
+        cdef Py_ssize_t i, k, width = self.width
+        cdef double weight = 0, total = 0
+        cdef const double *payload
+        if width == 1:
+            for i in range(count):
+                payload = self.payload + 2 * <Py_ssize_t>rows[i]
+                weight += payload[0]
+                total += payload[1]
+            sums[0] = total
+            return weight
+        memset(sums, 0, width * sizeof(double))
+        for i in range(count):
+            payload = self.payload + rows[i] * (1 + width)
+            weight += payload[0]
+            for k in range(width):
+                sums[k] += payload[1 + k]
+        return weight
+
+    cdef inline void mean_of(self, const int32_t *rows, int32_t count, double *mean) noexcept nogil:
+        cdef double weight = self.add_up(rows, count, mean)
+        cdef Py_ssize_t k
+        for k in range(self.width):
+            mean[k] /= weight
+
+    cdef void average(self) noexcept nogil:
+        """Sum from the leaves up, then divide from the root down."""
+        cdef Py_ssize_t visited, k, side, i, first, second, width = self.width
+        cdef double *mean = self.mean
+        for visited in range(self.n_nodes - 1, -1, -1):
+            i = self.order[visited]
+            if self.nodes[i].test < 0:
+                self.weight[i] = self.add_up(
+                    self.inbag + self.spans[i].inbag, self.spans[i].n_inbag, mean + i * width)
+                continue
+            first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])
+            self.weight[i] = self.weight[first] + self.weight[second]
+            for k in range(width):
+                mean[i * width + k] = mean[first * width + k] + mean[second * width + k]
+        for visited in range(self.n_nodes):
+            i = self.order[visited]
+            if self.weight[i] > 0:
+                for k in range(width):
+                    mean[i * width + k] /= self.weight[i]
+            if self.nodes[i].test >= 0:
+                for side in range(2):
+                    first = index_of(self.nodes[i].child[side])
+                    if self.weight[first] == 0:
+                        memcpy(mean + first * width, mean + i * width, width * sizeof(double))
+
+    cdef void predict(self) noexcept nogil:
+        cdef Py_ssize_t i, q, k, width = self.width
+        for i in range(self.n_nodes):
+            if self.nodes[i].test < 0:
+                for q in range(self.spans[i].query, self.spans[i].query + self.spans[i].n_queries):
+                    for k in range(width):
+                        self.payload[self.queries[q] * (1 + width) + 1 + k] = self.mean[i * width + k]
+
+    def has_weights(self, const double[:] recorded):
+        """Whether every node holds the in-bag weight that was recorded for it."""
+        cdef Py_ssize_t i
+        for i in range(self.n_nodes):
+            if not fabs(self.weight[i] - recorded[i]) <= 1e-7 * recorded[i]:
+                return False
+        return True
+
+    def has_means(self, const double[:, :] recorded, const double[::1] slack):
+        """Whether the first nodes have the `recorded` means, within `slack` for each row summed."""
+        cdef Py_ssize_t i, k
+        for i in range(recorded.shape[0]):
+            for k in range(self.width):
+                if (fabs(self.mean[i * self.width + k] - recorded[i, k])
+                        > 1e-7 + slack[k] * (self.spans[i].n_inbag + 4)):
+                    return False
+        return True
