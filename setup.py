@@ -19,7 +19,7 @@ kernels = Extension(
     "sobolmda._kernels",
     ["pyx/kernels.pyx"],
     include_dirs=["pyx"],
-    depends=["pyx/lanes.h"],
+    depends=[str(path) for path in sorted(Path("pyx").glob("*.h"))],
     extra_compile_args=optimize + sanitizers,
     extra_link_args=sanitizers,
 )

@@ -25,7 +25,7 @@ cdef inline uint32_t first_lanes(int count) noexcept nogil:
 
 
 cdef inline void load_block(
-    Block *block, const int32_t *inbag, const int32_t *queries, Span span
+    Block *block, const Matrix *X, const int32_t *inbag, const int32_t *queries, Span span
 ) noexcept nogil:
     """Start from one cell. Both row arrays can be read LANES entries past any cell's start."""
     cdef int i
@@ -33,6 +33,10 @@ cdef inline void load_block(
     memcpy(block.rows, inbag + span.inbag, LANES * sizeof(int32_t))
     memcpy(block.rows + LANES, queries + span.query, LANES * sizeof(int32_t))
     memset(block.tests, 0xFF, sizeof(block.tests))
+    if gather_all(X, block.rows, span.n_inbag, block.columns[0], 2 * LANES):
+        gather_all(X, block.rows + LANES, span.n_queries, block.columns[0] + LANES, 2 * LANES)
+        for i in range(LANES):
+            block.tests[i] = 2 * i
     for i in range(LANES):
         block.cells[i] = first_lanes(span.n_inbag)
         block.answers[i] = 0
@@ -86,3 +90,23 @@ cdef Py_ssize_t refine_block(
         if unsettled == 0 or head == tail:
             return tail - queue
         level_end = tail
+
+
+cdef inline double scalar_mean(uint32_t mask, const int32_t *rows, const double *payload) noexcept nogil:
+    """The mean of one target over a mask of rows.
+
+    Most cells end with very few rows. Adding them four at a time, absent ones times 0, spares a
+    branch that the processor cannot predict.
+    """
+    cdef double weight = 0, total = 0, present
+    cdef const double *line
+    cdef uint32_t whole = mask
+    cdef int _i
+    while mask:
+        for _i in range(4):
+            present = mask != 0
+            line = payload + 2 * <Py_ssize_t>rows[lowest_bit(mask | whole & -<uint32_t>(mask == 0))]
+            weight += present * line[0]
+            total += present * line[1]
+            mask &= mask - 1
+    return total / weight

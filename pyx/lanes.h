@@ -1,29 +1,13 @@
-/* Vector primitives of the projection, each in a portable and an AVX2 form.
- *
- * Invariant: both forms give the same bits. The AVX2 form is compiled by a function attribute and
- * chosen at run time, so the build needs no processor flag.
+/* Intersecting the cells of a block, as bit masks.
  *
  * A block has LANES in-bag rows and LANES query rows. `column` holds one feature of the former,
  * then of the latter. `cells[q]` has bit i set while in-bag row i shares the cell of query q.
  */
 #ifndef SOBOLMDA_LANES_H
 #define SOBOLMDA_LANES_H
-#include <stddef.h>
-#include <stdint.h>
+#include "vector.h"
 
 #define LANES 32
-
-#if defined(__GNUC__)
-#define prefetch(address) __builtin_prefetch(address)
-#define lowest_bit(mask) __builtin_ctz(mask)
-#else
-#define prefetch(address) ((void)0)
-static inline int lowest_bit(uint32_t mask) {
-    int bit = 0;
-    while (!(mask >> bit & 1)) bit++;
-    return bit;
-}
-#endif
 
 /* A table of single bits lets compilers vectorise the portable loops without variable shifts. */
 #define FOUR_BITS(i) 1u << (i), 2u << (i), 4u << (i), 8u << (i)
@@ -56,14 +40,7 @@ static inline uint32_t close_level_portable(const uint32_t *cells, uint32_t *ans
     return open;
 }
 
-static int use_avx2 = 0;
-
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
-#include <immintrin.h>
-#define AVX2 __attribute__((target("avx2")))
-#define LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
-#define STORE(address, vector) _mm256_storeu_si256((__m256i *)(address), vector)
-
+#ifdef AVX2
 /* One bit per lane, from four vectors whose lanes are all ones or all zeros. */
 AVX2 static inline uint32_t lanes_to_bits(const __m256i *v) {
     __m256i bytes = _mm256_packs_epi16(
@@ -101,12 +78,6 @@ AVX2 static uint32_t close_level_avx2(const uint32_t *cells, uint32_t *answers) 
     }
     return ~lanes_to_bits(closed);
 }
-
-#define has_avx2() (__builtin_cpu_supports("avx2") != 0)
-#define CHOOSE(name) (use_avx2 ? name##_avx2 : name##_portable)
-#else
-#define has_avx2() 0
-#define CHOOSE(name) name##_portable
 #endif
 
 #define split_lanes(...) CHOOSE(split_lanes)(__VA_ARGS__)

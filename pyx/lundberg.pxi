@@ -18,7 +18,7 @@ cdef class PathWeighting(TreeKernel):
     cdef Branch *stack
 
     def __init__(self, RoutedTree tree):
-        self.positions = <int32_t *>self.scratch.take(tree.spans[0].n_queries, sizeof(int32_t))
+        self.positions = self.scratch.take_rows(tree.spans[0].n_queries)
         self.sums = <double *>self.scratch.take(tree.table.n_rows * tree.width, sizeof(double))
         self.stack = <Branch *>self.scratch.take(tree.max_depth + 2, sizeof(Branch))
 

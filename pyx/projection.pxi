@@ -44,8 +44,8 @@ cdef class Projection(TreeKernel):
     def __init__(self, RoutedTree tree):
         cdef Py_ssize_t i, n_splits = tree.n_nodes // 2 + 2, n_levels = tree.max_depth + 2
         cdef Py_ssize_t n_inbag = tree.spans[0].n_inbag, n_queries = tree.spans[0].n_queries
-        self.inbag = <int32_t *>self.scratch.take(n_inbag + LANES, sizeof(int32_t))
-        self.queries = <int32_t *>self.scratch.take(n_queries + LANES, sizeof(int32_t))
+        self.inbag = self.scratch.take_rows(n_inbag)
+        self.queries = self.scratch.take_rows(n_queries)
         self.queue = <int32_t *>self.scratch.take(n_splits, sizeof(int32_t))
         self.visits = <Visit *>self.scratch.take(n_splits, sizeof(Visit))
         self.stack = <Waiting *>self.scratch.take(n_splits, sizeof(Waiting))
@@ -65,8 +65,6 @@ cdef class Projection(TreeKernel):
             return 0  # these queries had already fallen back on an ancestor
         memcpy(self.inbag, self.tree.inbag + span.inbag, span.n_inbag * sizeof(int32_t))
         memcpy(self.queries, self.tree.queries + span.query, span.n_queries * sizeof(int32_t))
-        memset(self.inbag + span.n_inbag, 0, LANES * sizeof(int32_t))
-        memset(self.queries + span.n_queries, 0, LANES * sizeof(int32_t))
         self.queue[0] = node
         self.levels[0] = Level(0, span.n_inbag, False)
         while True:
@@ -153,25 +151,33 @@ cdef class Projection(TreeKernel):
 
     cdef int answer_by_block(self, const Cell *cell) except -1 nogil:
         cdef Block *block = &self.block
-        cdef double *mean = self.means + (cell.level + 1) * self.tree.width
-        cdef int32_t members[LANES]
-        cdef uint32_t answer
-        cdef int i, count
-        cdef Py_ssize_t n_visits
-        load_block(block, self.inbag, self.queries, cell.rows)
+        cdef Py_ssize_t i, n_visits, line = 1 + self.tree.width
+        load_block(block, &self.tree.table.matrix, self.inbag, self.queries, cell.rows)
+        for i in range(block.n_inbag):
+            prefetch(self.tree.payload + block.rows[i] * line)
+        for i in range(block.n_queries):
+            prefetch(self.tree.payload + block.rows[LANES + i] * line)
         for i in range(cell.tail - cell.head):
             self.visits[i] = Visit(self.queue[cell.head + i], first_lanes(block.n_queries))
         n_visits = refine_block(block, &self.tree.table.matrix, self.tree.nodes, self.dropped,
                                 self.visits, cell.level_end - cell.head, cell.tail - cell.head)
         for i in range(block.n_queries):
-            answer, count = block.answers[i], 0
-            if answer == 0:
+            if block.answers[i] == 0:
                 self.record(block.rows[LANES + i], self.level_mean(cell.level))
-                continue
-            while answer:
-                members[count] = block.rows[lowest_bit(answer)]
-                count += 1
-                answer &= answer - 1
-            self.tree.mean_of(members, count, mean)
-            self.record(block.rows[LANES + i], mean)
+            else:
+                self.record(block.rows[LANES + i], self.mask_mean(block.answers[i], cell.level + 1))
         return self.tree.pulse.beat(8 * n_visits)
+
+    cdef inline const double *mask_mean(self, uint32_t mask, int32_t free_line) noexcept nogil:
+        cdef double *mean = self.means + free_line * self.tree.width
+        cdef int32_t members[LANES]
+        cdef int count = 0
+        if self.tree.width == 1:
+            mean[0] = scalar_mean(mask, self.block.rows, self.tree.payload)
+            return mean
+        while mask:
+            members[count] = self.block.rows[lowest_bit(mask)]
+            count += 1
+            mask &= mask - 1
+        self.tree.mean_of(members, count, mean)
+        return mean

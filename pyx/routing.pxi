@@ -44,9 +44,10 @@ cdef inline void split_span(
 cdef class RoutedTree:
     """A tree with its rows routed, and the mean target of each node.
 
-    Rows of positive `weights` are in bag; `is_query` marks other rows, to be predicted. `targets`
-    has a line per row. Without `weights` no row is in bag, and `targets` has a line per node, which
-    is taken as its prediction.
+    `weights` and `targets` have a line for each training row, and those come first in the table. Rows
+    of positive weight are in bag; `is_query` marks other rows, to be predicted.
+
+    Without `weights` no row is in bag, and `targets` has a line per node: its prediction.
     """
 
     cdef Table table
@@ -81,15 +82,16 @@ cdef class RoutedTree:
         self.spans = <Span *>self.scratch.take(n_nodes, sizeof(Span))
         self.order = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
         self.depth = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
-        self.inbag = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
-        self.queries = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
-        self.spare = <int32_t *>self.scratch.take(n_rows, sizeof(int32_t))
+        self.inbag = self.scratch.take_rows(n_rows)
+        self.queries = self.scratch.take_rows(n_rows)
+        self.spare = self.scratch.take_rows(n_rows)
         self.weight = <double *>self.scratch.take(n_nodes, sizeof(double))
         self.mean = <double *>self.scratch.take(n_nodes * width, sizeof(double))
         self.payload = <double *>self.scratch.take(n_rows * (1 + width), sizeof(double))
         with nogil:
             self.pack(left, right, feature, threshold, missing_left)
-            self.load_rows(&weights[0] if learns else NULL, &is_query[0], &targets[0, 0])
+            self.load_rows(&weights[0] if learns else NULL, weights.shape[0] if learns else 0,
+                           &is_query[0], &targets[0, 0])
             self.route()
             if learns:
                 self.average()
@@ -120,7 +122,8 @@ cdef class RoutedTree:
             node.child[1] = <int32_t>(high ^ -(left[high] < 0))
 
     cdef void load_rows(
-        self, const double *weights, const uint8_t *is_query, const double *targets
+        self, const double *weights, Py_ssize_t n_weights, const uint8_t *is_query,
+        const double *targets,
     ) noexcept nogil:
         cdef Py_ssize_t row, k, width = self.width
         cdef int32_t n_inbag = 0, n_queries = 0
@@ -128,7 +131,7 @@ cdef class RoutedTree:
         for row in range(self.table.n_rows):
             self.queries[n_queries] = <int32_t>row
             n_queries += is_query[row] != 0
-            if weights != NULL:
+            if row < n_weights:
                 self.inbag[n_inbag] = <int32_t>row
                 n_inbag += weights[row] > 0
                 payload = self.payload + row * (1 + width)

@@ -9,12 +9,21 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-cdef extern from "lanes.h" nogil:
-    enum: LANES
+cdef extern from "vector.h" nogil:
     bint use_avx2
     bint has_avx2()
     void prefetch(const void *address)
     int lowest_bit(uint32_t mask)
+
+cdef extern from "rows.h" nogil:
+    void prepare_rows()
+    Py_ssize_t partition_dense(const float *column, Py_ssize_t step, float threshold,
+                               int32_t *rows, Py_ssize_t count, int32_t *spare)
+    void transpose_rows(const float *data, Py_ssize_t step, int width,
+                        const int32_t *rows, int count, float *columns, int pitch)
+
+cdef extern from "lanes.h" nogil:
+    enum: LANES
     uint32_t split_lanes(const float *column, float threshold, uint32_t reach, uint32_t *cells)
     uint32_t close_level(const uint32_t *cells, uint32_t *answers)
 
@@ -30,6 +39,7 @@ def choose_vector_code(bint wanted):
     return use_avx2
 
 
+prepare_rows()
 choose_vector_code(True)
 
 
@@ -48,6 +58,10 @@ cdef class Scratch:
         self.buffers[self.n_buffers] = buffer
         self.n_buffers += 1
         return buffer
+
+    cdef int32_t *take_rows(self, Py_ssize_t count) except NULL:
+        """Row numbers, all valid, with the margin that vector code reads past their end."""
+        return <int32_t *>memset(self.take(count + LANES, 4), 0, (count + LANES) * 4)
 
     def __dealloc__(self):
         cdef int i

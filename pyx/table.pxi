@@ -9,6 +9,7 @@ cdef struct Matrix:
     Py_ssize_t column_step   # dense: floats from a column to the next
     const int64_t *indptr    # CSR: where each row starts; NULL if dense
     const int32_t *indices   # CSR: the column of each entry, sorted within a row
+    int narrow               # the number of features if rows are short and contiguous, else 0
 
 
 @cython.final
@@ -32,6 +33,8 @@ cdef class Table:
             self.matrix.data = &dense[0, 0]
             self.matrix.row_step = dense.strides[0] // <Py_ssize_t>sizeof(float)
             self.matrix.column_step = dense.strides[1] // <Py_ssize_t>sizeof(float)
+            if self.matrix.column_step == 1 and 4 <= self.n_features <= 32:
+                self.matrix.narrow = self.n_features
             return
         self.owner = X.data, np.asarray(X.indptr, np.int64), np.asarray(X.indices, np.int32)
         data, indptr, indices = self.owner
@@ -79,21 +82,25 @@ cdef inline void gather(
         i += 8
 
 
-cdef int32_t partition(
+cdef inline int32_t partition(
     const Matrix *X, int32_t *rows, int32_t count, int32_t test, float threshold, int32_t *spare
 ) noexcept nogil:
     """Move the rows that pass to the front, both sides in their order, and count them."""
-    cdef Py_ssize_t i, passed = 0, step = X.row_step
-    cdef int32_t row
-    cdef const float *column
-    if X.indptr != NULL or test & 1:
-        for i in range(count):
-            row = rows[passed] = spare[i - passed] = rows[i]
-            passed += tested_value(X, row, test) <= threshold
-    else:
-        column = X.data + (test >> 1) * X.column_step
-        for i in range(count):
-            row = rows[passed] = spare[i - passed] = rows[i]
-            passed += column[row * step] <= threshold
+    cdef int32_t i, row, passed = 0
+    if X.indptr == NULL and not test & 1:
+        return <int32_t>partition_dense(
+            X.data + (test >> 1) * X.column_step, X.row_step, threshold, rows, count, spare)
+    for i in range(count):
+        row = rows[passed] = spare[i - passed] = rows[i]
+        passed += tested_value(X, row, test) <= threshold
     memcpy(rows + passed, spare, (count - passed) * sizeof(int32_t))
-    return <int32_t>passed
+    return passed
+
+
+cdef inline bint gather_all(
+    const Matrix *X, const int32_t *rows, int count, float *columns, int pitch
+) noexcept nogil:
+    """Copy out every feature at once, if that is cheaper than a few of them one by one."""
+    if X.narrow:
+        transpose_rows(X.data, X.row_step, X.narrow, rows, count, columns, pitch)
+    return X.narrow != 0

@@ -1,0 +1,91 @@
+/* Reading and reordering rows of a dense matrix, eight at a time.
+ *
+ * Invariant: an array of row numbers is followed by at least 8 valid row numbers, and a destination
+ * has room for 8 entries more than it is due.
+ */
+#ifndef SOBOLMDA_ROWS_H
+#define SOBOLMDA_ROWS_H
+#include "vector.h"
+
+/* Move the rows with column[row * step] <= threshold to the front, both sides in their order, and
+ * count them. */
+static inline ptrdiff_t partition_dense_portable(
+        const float *column, ptrdiff_t step, float threshold,
+        int32_t *rows, ptrdiff_t count, int32_t *spare) {
+    ptrdiff_t passed = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        int32_t row = rows[passed] = spare[i - passed] = rows[i];
+        passed += column[row * step] <= threshold;
+    }
+    memcpy(rows + passed, spare, (count - passed) * sizeof(int32_t));
+    return passed;
+}
+
+/* Copy whole rows, of `width` >= 4 adjacent floats, into columns that lie `pitch` floats apart. */
+static inline void transpose_rows_portable(
+        const float *data, ptrdiff_t step, int width,
+        const int32_t *rows, int count, float *columns, int pitch) {
+    for (int i = 0; i < count; i++)
+        for (int j = 0; j < width; j++) columns[j * pitch + i] = data[rows[i] * step + j];
+}
+
+#ifdef AVX2
+static int32_t set_lanes[256][8]; /* for each 8-bit mask, the positions of its ones */
+
+static void prepare_rows(void) {
+    for (int mask = 0; mask < 256; mask++)
+        for (int lane = 0, n = 0; lane < 8; lane++)
+            if (mask >> lane & 1) set_lanes[mask][n++] = lane;
+}
+
+AVX2 static ptrdiff_t partition_dense_avx2(
+        const float *column, ptrdiff_t step, float threshold,
+        int32_t *rows, ptrdiff_t count, int32_t *spare) {
+    __m256 limit = _mm256_set1_ps(threshold);
+    __m256i beyond = LOAD(rows + count); /* the last store may spill over these */
+    ptrdiff_t passed = 0;
+    for (ptrdiff_t i = 0; i < count; i += 8) {
+#define AT(lane) column[rows[i + lane] * step]
+        __m256 values = _mm256_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7));
+#undef AT
+        unsigned real = count - i < 8 ? (1u << (count - i)) - 1 : 255;
+        unsigned passes = _mm256_movemask_ps(_mm256_cmp_ps(values, limit, _CMP_LE_OQ)) & real;
+        __m256i eight = LOAD(rows + i);
+        STORE(rows + passed, _mm256_permutevar8x32_epi32(eight, LOAD(set_lanes[passes])));
+        STORE(spare + i - passed, _mm256_permutevar8x32_epi32(eight, LOAD(set_lanes[255 - passes])));
+        passed += __builtin_popcount(passes);
+    }
+    for (ptrdiff_t i = passed; i < count; i += 8) STORE(rows + i, LOAD(spare + i - passed));
+    STORE(rows + count, beyond);
+    return passed;
+}
+
+AVX2 static void transpose_rows_avx2(
+        const float *data, ptrdiff_t step, int width,
+        const int32_t *rows, int count, float *columns, int pitch) {
+    for (int i = 0; i < count; i += 8) {
+        const float *row[8];
+        for (int lane = 0; lane < 8; lane++) row[lane] = data + rows[i + lane] * step;
+        for (int next = 0; next < width; next += 4) {
+            int j = next + 4 <= width ? next : width - 4; /* the last four may overlap */
+            __m256 v[4];
+            for (int k = 0; k < 4; k++)
+                v[k] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(row[k] + j)),
+                                            _mm_loadu_ps(row[k + 4] + j), 1);
+            __m256 a = _mm256_unpacklo_ps(v[0], v[1]), b = _mm256_unpacklo_ps(v[2], v[3]);
+            __m256 c = _mm256_unpackhi_ps(v[0], v[1]), d = _mm256_unpackhi_ps(v[2], v[3]);
+            float *out = columns + j * pitch + i;
+            _mm256_storeu_ps(out, _mm256_shuffle_ps(a, b, 0x44));
+            _mm256_storeu_ps(out + pitch, _mm256_shuffle_ps(a, b, 0xEE));
+            _mm256_storeu_ps(out + 2 * pitch, _mm256_shuffle_ps(c, d, 0x44));
+            _mm256_storeu_ps(out + 3 * pitch, _mm256_shuffle_ps(c, d, 0xEE));
+        }
+    }
+}
+#else
+static void prepare_rows(void) {}
+#endif
+
+#define partition_dense(...) CHOOSE(partition_dense)(__VA_ARGS__)
+#define transpose_rows(...) CHOOSE(transpose_rows)(__VA_ARGS__)
+#endif
