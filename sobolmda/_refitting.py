@@ -179,7 +179,7 @@ def needs_test_rows(measure: Callable[..., Any]) -> bool:
 
 
 def call_measure(
-    measure: Callable[..., Any], model: Any, sample: Sample, feature_groups: Any, seed: int,
+    measure: Callable[..., Any], model: Any, sample: Sample, feature_groups: Any, seed: Any,
     n_jobs: int | None = 1,
 ) -> Any:
     """What `measure` returns for a fitted model, with no warning and no progress bar."""

@@ -111,7 +111,7 @@ def score(
     n_rows, width = problem.response.targets.shape
     n_groups, n_trees = len(problem.grouping.names), problem.ensemble.n_trees
     rise, spread = np.zeros((n_groups, width)), np.zeros((n_groups, width + 1))
-    rows, blocks = per_row_array(per_row, n_rows, n_groups), group_blocks([problem])
+    rows, blocks = per_row_array(per_row, n_rows, n_groups), group_blocks(problem)
     with progress_bar(n_trees * len(blocks) * len(kernels), label, "tree", progress) as bar:
         for groups, kernel in ((groups, kernel) for groups in blocks for kernel in kernels):
             members = problem.grouping.members[groups]

@@ -68,6 +68,8 @@ def take_rows(X: Any, rows: Array) -> Any:
         return X.iloc[rows]
     if is_frame(X):
         return nw.from_native(X, eager_only=True)[rows].to_native()
+    if nw.dependencies.is_into_series(X):
+        return nw.from_native(X, series_only=True)[rows].to_native()
     return None if X is None else X[rows]
 
 

@@ -92,16 +92,14 @@ def tree_changes(
 BLOCK_BYTES = 2**26
 
 
-def group_blocks(problems: list[Problem]) -> list[Array]:
-    """The groups to treat in each pass, for forests that share their data."""
-    first = problems[0]
-    budget = max(BLOCK_BYTES, 8 * first.X.size)  # a sparse matrix's size is what it stores
-    size = max(1, budget // (8 * first.X.shape[0] * first.response.targets.shape[1]))
-    groups = np.arange(len(first.grouping.names))
+def group_blocks(problem: Problem) -> list[Array]:
+    """The groups to treat in each pass over the trees."""
+    budget = max(BLOCK_BYTES, 8 * problem.X.size)  # a sparse matrix's size is what it stores
+    size = max(1, budget // (8 * problem.X.shape[0] * problem.response.targets.shape[1]))
+    groups = np.arange(len(problem.grouping.names))
     if len(groups) > size:
-        used = np.zeros(first.X.shape[1])
-        for problem in problems:
-            for tree in map(problem.ensemble.tree, range(problem.ensemble.n_trees)):
-                used[tree.feature[tree.children_left >= 0]] = 1
-        groups = groups[(first.grouping.members @ used > 0) | (groups == 0)]
+        used = np.zeros(problem.X.shape[1])
+        for tree in map(problem.ensemble.tree, range(problem.ensemble.n_trees)):
+            used[tree.feature[tree.children_left >= 0]] = 1
+        groups = groups[(problem.grouping.members @ used > 0) | (groups == 0)]
     return [groups[start : start + size] for start in range(0, len(groups), size)]
