@@ -30,10 +30,7 @@ directives = {
     "wraparound": False,
     "cdivision": True,
 }
-extras = {
-    name: settings[f"{name}_requirements"].split()
-    for name in ("data", "dask", "test", "dev", "bench")
-}
+extras = {name: settings[f"{name}_requirements"].split() for name in ("data", "dask", "test", "dev", "bench")}
 
 setup(
     name=settings["lib_name"],

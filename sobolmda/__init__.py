@@ -6,7 +6,12 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Forest', 'total_sobol',
            'confidence_intervals', 'SobolMDA', 'RecursiveElimination', 'SobolMDAWarning', 'datasets']
 
-# %% ../nbs/core/19_public_names.ipynb #c2
+# %% ../nbs/core/19_public_names.ipynb #c3
+import pkgutil
+
+__path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
+
+# %% ../nbs/core/19_public_names.ipynb #c4
 from . import datasets
 from ._breiman_cutler import breiman_cutler_mda
 from ._comparison import plot_importances

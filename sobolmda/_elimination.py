@@ -36,14 +36,7 @@ from sobolmda._refitting import (
 from ._reporting import check_choice
 from ._response import Response, is_numeric, read_y
 from ._sobol_mda import sobol_mda
-from sobolmda._tables import (
-    Array,
-    as_table,
-    column_labels,
-    count_columns,
-    default_labels,
-    take_rows,
-)
+from ._tables import Array, as_table, column_labels, count_columns, default_labels, take_rows
 
 # %% ../nbs/selection/02_elimination.ipynb #c5
 def _units(labels: list[Any], feature_groups: FeatureGroups) -> Grouping:
@@ -76,7 +69,7 @@ class _Plan:
     units: Grouping
     sizes: list[int]
     seed: int
-    n_jobs: int | None  # for the work inside one elimination
+    n_jobs: int | None  # for a lone elimination; inside a worker it has no effect
 
     def steps(self, train: Array, test: Array | None) -> Iterator[tuple[Array, float]]:
         """At each size, the units that remain and the error on the rows `test`."""
@@ -94,7 +87,7 @@ class _Plan:
                 error = self.response.loss(predicted, test) / self.response.variance
             yield alive, error
             if size:
-                sets = [places[columns.searchsorted(self.units.columns(unit))] for unit in alive]
+                sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in alive]
                 values = self._measure(model, fitted, sample, train, sets)
                 alive = np.sort(alive[np.argsort(-values, kind="stable")[:size]])
 
@@ -222,7 +215,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                            for last_step, _ in runs], dtype=int)
         chosen = len(plan.sizes) - 1
         for stale in ("cv_results_", "selection_frequency_"):
-            vars(self).pop(stale, None)
+            self.__dict__.pop(stale, None)
         if len(runs) > 1:
             chosen -= self._choose(np.array([errors for _, errors in runs[1:]]), plan.sizes)
             self.selection_frequency_ = (lasted[1:] >= chosen).mean(axis=0)
@@ -242,8 +235,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         if model is None:
             numeric = is_numeric(read_y(y, X.shape[0]))
             model = RandomForestRegressor() if numeric else RandomForestClassifier()
-        across_folds = self.n_features_to_select is None and count_workers(self.n_jobs) > 1
-        model = template(model, seed, serial=across_folds)
+        model = template(model, seed)
         sample, response = read_sample(model, X, y, sample_weight)
         units, smallest = _units(labels, self.feature_groups), self.n_features_to_select
         if smallest is not None:
@@ -253,8 +245,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                                  f"{len(units.names)} feature(s) or groups. Ask for fewer.")
         return _Plan(model, self.estimator is None, self.importance, sample, response,
                      None if groups is None else np.asarray(groups), units,
-                     _sizes(len(units.names), smallest or 1, self.step), seed,
-                     1 if across_folds else self.n_jobs)
+                     _sizes(len(units.names), smallest or 1, self.step), seed, self.n_jobs)
 
     def _choose(self, errors: Array, sizes: list[int]) -> int:
         """Record the curve, by rising size, and return the position of the chosen size."""

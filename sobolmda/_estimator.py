@@ -74,7 +74,7 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         validate_data(self, X, y, skip_check_array=True)
         if model is None:
             model = default_forest(n_features).set_params(n_jobs=self.n_jobs)
-        model = template(model, draw_seed(self.random_state), serial=False)
+        model = template(model, draw_seed(self.random_state))
         weights = read_weights(sample_weight, X.shape[0])
         self.estimator_ = refit(model, Sample(X, y, weights))
         self.importance_ = sobol_mda(self.estimator_, X, y, sample_weight=weights,

@@ -31,22 +31,28 @@ from ._tables import Array, as_table
 from ._trust import warn
 
 # %% ../nbs/measures/15_intervals.ipynb #c5
-def _halves(rows: Array, strata: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+_SHARE = 0.6  # b / n
+
+
+def _draw(rows: Array, strata: Array, share: float, rng: np.random.Generator) -> Array:
+    """A share of the rows, at random, and about that share of each stratum."""
     rows = rng.permutation(rows)
     rows = rows[np.argsort(strata[rows], kind="stable")]
-    return np.sort(rows[::2]), np.sort(rows[1::2])
+    return np.sort(rows[(np.arange(int(share * len(rows))) / share).astype(int)])
 
 
-def _on_subsample(shared: tuple[Any, ...], task: tuple[int, int]) -> Array:
-    """The measure on one half of one random split."""
-    (measure, model, sample, strata, feature_groups, seed), (split, side) = shared, task
-    rng = np.random.default_rng([seed, split])
-    train = test = _halves(np.arange(len(strata)), strata, rng)[side]
+def _on_subsample(shared: tuple[Any, ...], index: int) -> Array:
+    """The measure on one subsample."""
+    measure, model, sample, strata, feature_groups, seed = shared
+    rng, rows = np.random.default_rng([seed, 1 + index]), np.arange(len(strata))
     if needs_test_rows(measure):
-        train, test = _halves(train, strata, rng)
-    seed = draw_seed(np.random.default_rng([seed, split, side + 1]))
+        half = _draw(rows, strata, 0.5, np.random.default_rng([seed, 0]))
+        train, test = (_draw(pool, strata, _SHARE, rng) for pool in (half, np.delete(rows, half)))
+    else:
+        train = test = _draw(rows, strata, _SHARE, rng)
+    seed = draw_seed(rng)
     if model is not None:
-        model = refit(_for_subsample(model, len(train) / len(strata), seed), sample.rows(train))
+        model = refit(_for_subsample(model, len(train) / len(rows), seed), sample.rows(train))
     return np.asarray(call_measure(measure, model, sample.rows(test), feature_groups, seed))
 
 
@@ -68,14 +74,14 @@ def confidence_intervals(
     *,
     importance: Callable[..., Importance] = sobol_mda,
     level: float = 0.95,
-    n_splits: int = 15,
+    n_subsamples: int = 25,
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     random_state: Any = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Importance:
-    """A measure with its standard errors and intervals, from refits on halves of the rows.
+    """A measure with its standard errors and intervals, from refits on subsamples.
 
     The intervals cover the estimator's spread over samples, not its bias.
 
@@ -88,10 +94,10 @@ def confidence_intervals(
         Any of the package's measures. Set its other options with `functools.partial`.
     level : float
         Between 0 and 1.
-    n_splits : int
-        Random splits of the rows. Each costs two fits on half of the data.
+    n_subsamples : int
+        Each costs a fit on 60% of the rows.
     random_state : int, RandomState or Generator, optional
-        Seeds the splits, the refits and the measure.
+        Seeds the subsamples, the refits and the measure.
 
     Returns
     -------
@@ -104,13 +110,13 @@ def confidence_intervals(
     >>> from sobolmda import confidence_intervals, datasets
     >>> data = datasets.make_interactions(300, random_state=0)
     >>> forest = RandomForestRegressor(50, max_features="sqrt", random_state=0).fit(data.X, data.y)
-    >>> result = confidence_intervals(forest, data.X, data.y, n_splits=5, random_state=0)
+    >>> result = confidence_intervals(forest, data.X, data.y, n_subsamples=8, random_state=0)
     >>> bool((result.lower < result.values).all())
     True
     """
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
-    check_count(n_splits, "n_splits", least=2)
+    check_count(n_subsamples, "n_subsamples", least=2)
     random_state = draw_seed(None) if random_state is None else random_state
     seed, X = draw_seed(random_state), as_table(X)
     model = template(forest, seed) if needs_forest(importance) else None
@@ -122,7 +128,7 @@ def confidence_intervals(
         sample, response = read_sample(model, X, y, sample_weight)
         labels, few_values = response.y, response.classes is not None
     if len(labels) < 20:
-        raise ValueError(f"Intervals need at least 20 rows, to refit on halves; got {len(labels)}.")
+        raise ValueError(f"Intervals need at least 20 rows, to refit on subsamples; got {len(labels)}.")
     result = call_measure(importance, forest, replace(sample, y=y), feature_groups, random_state,
                           n_jobs)
     if not isinstance(result, Importance):
@@ -130,14 +136,10 @@ def confidence_intervals(
 
     strata = np.unique(labels[:, 0], return_inverse=True)[1] * few_values
     shared = (importance, model, sample, strata, feature_groups, seed)
-    tasks = [(split, side) for split in range(n_splits) for side in (0, 1)]
-    halves = np.array([
-        measured_values(values, len(result))
-        for values in run_with_progress(_on_subsample, shared, tasks, n_jobs, "Refitting", progress)
-    ])
-    divisor = 8 if needs_test_rows(importance) else 4
-    std_error = np.sqrt(np.mean((halves[::2] - halves[1::2]) ** 2, axis=0) / divisor)
-    margin = stats.t.ppf((1 + level) / 2, n_splits) * std_error
+    runs = run_with_progress(_on_subsample, shared, list(range(n_subsamples)), n_jobs, "Refitting", progress)
+    spread = np.std([measured_values(values, len(result)) for values in runs], axis=0, ddof=1)
+    std_error = spread * np.sqrt(_SHARE / (1 - _SHARE) / (2 if needs_test_rows(importance) else 1))
+    margin = stats.t.ppf((1 + level) / 2, n_subsamples - 1) * std_error
     warn(result.notes)
     return replace(result, std_error=std_error, lower=result.values - margin,
                    upper=result.values + margin)

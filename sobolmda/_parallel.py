@@ -46,7 +46,8 @@ def run_in_order(
 
 
 def _call(function: Callable[[Any, Any], Any], task: Any, shared: Any) -> Any:
-    return function(shared, task)
+    with joblib.parallel_config(backend="sequential"):  # a task starts no workers of its own
+        return function(shared, task)
 
 
 def _dumps(shared: Any) -> bytes:

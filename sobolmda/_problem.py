@@ -121,7 +121,7 @@ def make_problem(
     classes, weights = ensemble.read_response(values, read_weights(sample_weight, n_rows))
     response = make_response(y, values, classes, weights)
     if not held_out:
-        ensemble.check_training_set(n_rows)
+        ensemble.check_training_set(response.weights)
     X = kernel_layout(columns.X)
     grouping = Grouping(grouping.names, grouping.members @ columns.derived)
     return Problem(ensemble, X, contains_nan(X), response, grouping, held_out, columns.notes)

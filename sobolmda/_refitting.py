@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
+import joblib
 import numpy as np
 from sklearn import get_config
 from sklearn.base import clone, is_classifier
@@ -70,8 +71,8 @@ def _last_step(model: Any) -> tuple[str, Any]:
     return prefix, model
 
 
-def template(model: Any, seed: int, serial: bool = True) -> Any:
-    """An unfitted copy of a model, seeded and, if `serial`, on one thread."""
+def template(model: Any, seed: int) -> Any:
+    """An unfitted, seeded copy of a model."""
     if isinstance(model, Forest) or not hasattr(model, "get_params"):
         raise TypeError(
             f"This needs to refit the model, which a {type(model).__name__} cannot do. "
@@ -79,8 +80,6 @@ def template(model: Any, seed: int, serial: bool = True) -> Any:
         )
     fresh = clone(model)
     for key, value in fresh.get_params().items():
-        if key.split("__")[-1] == "n_jobs" and serial and value is not None:
-            fresh.set_params(**{key: 1})
         if key.split("__")[-1] == "random_state" and value is None:
             fresh.set_params(**{key: seed})
     return fresh
@@ -109,6 +108,11 @@ def _accepts(function: Callable[..., Any], option: str) -> bool:
 # %% ../nbs/core/17_refitting.ipynb #c7
 def predict_targets(model: Any, X: Any, response: Response) -> Array:
     """A fitted model's predictions, as the response's target columns."""
+    with joblib.parallel_config(backend="sequential"):  # threads would add trees in any order
+        return _predict_targets(model, X, response)
+
+
+def _predict_targets(model: Any, X: Any, response: Response) -> Array:
     if response.classes is None:
         return response.to_targets(np.asarray(model.predict(X), dtype=np.float64))
     if not hasattr(model, "predict_proba"):
@@ -166,16 +170,20 @@ def keep_columns(model: Any, sample: Sample, kept: Array) -> tuple[Sample, Array
     return replace(sample, X=X), kept
 
 # %% ../nbs/core/17_refitting.ipynb #c16
-def needs_forest(measure: Callable[..., Any]) -> bool:
-    """Whether the measure takes a fitted model first."""
+def _parameters(measure: Callable[..., Any]) -> list[str]:
     if not callable(measure):
         raise TypeError(f"importance must be a function, such as sobol_mda; got {measure!r}.")
-    return next(iter(inspect.signature(measure).parameters), None) != "X"
+    return list(inspect.signature(measure).parameters)
+
+
+def needs_forest(measure: Callable[..., Any]) -> bool:
+    """Whether the measure takes a fitted model first."""
+    return _parameters(measure)[:1] != ["X"]
 
 
 def needs_test_rows(measure: Callable[..., Any]) -> bool:
     """Whether the measure scores a model on rows that it has not seen."""
-    return "X_test" in inspect.signature(measure).parameters
+    return "X_test" in _parameters(measure)
 
 
 def call_measure(
@@ -188,7 +196,7 @@ def call_measure(
     for key in options:
         if not _accepts(measure, key):
             raise TypeError(f"The importance function must take a {key} argument. Add one.")
-    parameters, fixed = inspect.signature(measure).parameters, getattr(measure, "keywords", {})
+    parameters, fixed = _parameters(measure), getattr(measure, "keywords", {})
     optional = {"random_state": seed, "progress": False, "n_jobs": n_jobs}
     options |= {k: v for k, v in optional.items() if k in parameters and k not in fixed}
     with quiet():

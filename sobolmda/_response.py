@@ -35,6 +35,8 @@ def read_y(y: Any, n_rows: int) -> Array:
         raise ValueError(
             f"X has {n_rows} rows, but y has shape {values.shape}. Pass one response for each row."
         )
+    if values.dtype.kind == "c":
+        raise ValueError("Complex data not supported in y. Pass its two parts as two outputs.")
     values = values.reshape(n_rows, -1)
     missing = np.vectorize(is_missing)(values) if values.dtype == object else values != values
     if missing.any():
@@ -151,7 +153,8 @@ def _class_response(
 ) -> Response:
     require_memory(48 * len(values) * sum(map(len, classes)), "A probability per row and class",
                    "Merge rare classes, or use regression if y is a quantity.")
-    blocks, column_weights, names, columns = [], [], [], []
+    column_weights: list[float] = []
+    blocks, names, columns = [], [], []
     for output, known in enumerate(classes):
         kept = np.arange(len(known))[1 if len(known) == 2 else 0 :]
         columns += [len(column_weights) + k % len(kept) for k in range(len(known))]

@@ -12,7 +12,7 @@ from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from ._groups import FeatureGroups, Grouping, make_grouping
-from ._parallel import count_workers, draw_seed, run_with_progress
+from ._parallel import draw_seed, run_with_progress
 from sobolmda._refitting import (
     Sample,
     keep_columns,
@@ -106,7 +106,7 @@ def retrain_mda(
     0
     """
     seed = draw_seed(random_state)
-    model = template(forest, seed, serial=count_workers(n_jobs) > 1)
+    model = template(forest, seed)
     sample, response = read_sample(model, X, y, sample_weight)
     labels = column_labels(sample.X) or default_labels(count_columns(sample.X))
     grouping = make_grouping(labels, feature_groups)

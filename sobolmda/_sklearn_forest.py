@@ -131,7 +131,7 @@ class SklearnEnsemble(Ensemble):
         self.factors += [by_class] if weights is None else [by_class, by_class * weights]
         return classes, class_weights(rule, self.codes if self.bagged else values, weights)
 
-    def check_training_set(self, n_rows: int) -> None:
+    def check_training_set(self, weights: Array) -> None:
         if self.bagged:
             self.draws = self.model.estimators_samples_
             if len(self.draws) != self.n_trees:
@@ -144,13 +144,28 @@ class SklearnEnsemble(Ensemble):
                 "This forest has no out-of-bag rows, as every tree saw every row. Refit it with "
                 "bootstrap=True, or use train_test_mda on test data."
             )
+        if (self.bagged or self.model.max_samples is not None) and self._never_drew_the_end(weights):
+            raise _refusal(f"X has {len(weights)} rows, but the forest was fitted on fewer.")
+
+    def _never_drew_the_end(self, weights: Array) -> bool:
+        """Whether the last rows were passed over more often than chance allows."""
+        last = n_drawn = 0
+        for rows in self._drawn_rows(range(self.n_trees)):
+            last, n_drawn = max(last, rows.max()), n_drawn + len(rows)
+            if not weights[last + 1 :].any():
+                return False
+        share = min(weights[last + 1 :].sum() / weights.sum(), 1 - (last + 1) / len(weights))
+        return bool(share * n_drawn > 25)  # the odds are below exp(-25)
+
+    def _drawn_rows(self, indices: range) -> Iterator[Array]:
+        return (self.draws[i] for i in indices) if self.bagged else _draws(self.model, indices)
 
     def inbag_counts(self, indices: range, n_rows: int) -> Iterator[Array]:
-        draws = (self.draws[i] for i in indices) if self.bagged else _draws(self.model, indices)
-        for rows in draws:
+        draws_n = not self.bagged and self.model.max_samples is None
+        for rows in self._drawn_rows(indices):
             counts = np.bincount(rows, minlength=n_rows)
-            if len(counts) > n_rows:
-                raise _refusal(f"X has {n_rows} rows, but the forest was fitted on more.")
+            if len(counts) > n_rows or (draws_n and len(rows) != n_rows):
+                raise _refusal(f"X has {n_rows} rows, but the forest was fitted on another number.")
             yield counts.astype(np.float64)
 
     def route(

@@ -20,14 +20,7 @@ from ._parallel import draw_seed, progress_bar
 from ._problem import Problem
 from ._projection import project
 from ._reporting import check_choice, make_result
-from sobolmda._response import (
-    Response,
-    find_classes,
-    is_numeric,
-    make_response,
-    read_weights,
-    read_y,
-)
+from ._response import Response, find_classes, is_numeric, make_response, read_weights, read_y
 from ._result import Importance
 from ._ridge import additive_design, ridge_predictions
 from ._scoring import sum_trees

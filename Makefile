@@ -1,0 +1,85 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
+NEWEST_PYTHON ?= python3.13
+
+BIN := $(CURDIR)/.venv/bin
+BUILD_INPUTS := settings.ini setup.py pyproject.toml $(wildcard pyx/*)
+PIP := -m pip install --quiet
+# Prints the README's first block of Python.
+README_EXAMPLE := awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' $(CURDIR)/README.md
+# The oldest release of every dependency that settings.ini allows.
+OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
+RUN := $(BIN)/jupyter nbconvert --to notebook --execute --inplace --ClearMetadataPreprocessor.enabled=True
+
+export PATH := $(BIN):$(PATH)
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test lint check-export export test-oldest test-newest test-sanitize test-install \
+	notebooks paper studies benchmark
+
+demo:
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/python $(PIP) .
+	$(README_EXAMPLE) | .venv-demo/bin/python -I -
+	@echo "The plot is in importance.png"
+
+.venv/ready: $(BUILD_INPUTS)
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP) --editable '.[data,dask,test,dev]'
+	touch $@
+
+.venv/peers: .venv/ready
+	$(BIN)/python $(PIP) --editable '.[bench]'
+	touch $@
+
+test: lint check-export
+	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/ready
+	$(BIN)/ruff check .
+	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxi
+	$(BIN)/mypy
+
+export: .venv/ready
+	$(BIN)/nbdev_export
+
+check-export: .venv/ready
+	rm -rf build/export && mkdir -p build/export && cp -r nbs settings.ini build/export
+	cd build/export && $(BIN)/nbdev_export
+	diff -r -x __pycache__ -x '_kernels.*' -x py.typed sobolmda build/export/sobolmda
+
+test-oldest:
+	$(OLDEST_PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python $(PIP) '.[data,dask,test]' $(OLDEST)
+	cd tests && ../.venv-oldest/bin/pytest -q -n 2
+
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python $(PIP) '.[data,dask,test]'
+	cd tests && ../.venv-newest/bin/pytest -q -n 2
+
+# Bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer. Needs GCC on Linux.
+test-sanitize:
+	$(PYTHON) -m venv --clear .venv-sanitize
+	SOBOLMDA_SANITIZE=1 .venv-sanitize/bin/python $(PIP) . pytest
+	cd tests && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py
+
+test-install: .venv/ready
+	$(README_EXAMPLE) | PYTHON=$(BIN)/python bash tests/check_install.sh
+
+notebooks: .venv/ready
+	$(RUN) $(filter-out nbs/paper/% nbs/studies/%,$(wildcard nbs/*.ipynb nbs/*/*.ipynb))
+
+paper: .venv/ready
+	$(RUN) nbs/paper/*.ipynb
+
+studies: .venv/peers
+	$(RUN) nbs/studies/*.ipynb
+
+benchmark: .venv/peers
+	$(BIN)/python benchmarks/run.py

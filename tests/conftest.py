@@ -1,0 +1,21 @@
+import matplotlib
+import numpy as np
+import pytest
+from sklearn.ensemble import RandomForestRegressor
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """A small regression on float32 values, which every container holds exactly."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 4)).astype(np.float32).astype(float)
+    y = X[:, 0] + X[:, 1] * X[:, 2] + rng.normal(0, 0.3, 60)
+    X.flags.writeable = y.flags.writeable = False
+    return X, y
+
+
+@pytest.fixture(scope="session")
+def forest(data):
+    return RandomForestRegressor(60, max_features=2, random_state=0).fit(*data)

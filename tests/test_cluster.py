@@ -1,0 +1,45 @@
+"""joblib's dask backend, on two worker processes on loopback."""
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from sklearn.ensemble import RandomForestRegressor
+
+from sobolmda import RecursiveElimination, retrain_mda, sobol_mda
+
+SMALL = RandomForestRegressor(20, random_state=0)
+WORK = {
+    "tree batches": lambda forest, X, y: sobol_mda(forest, X, y).values,
+    "retrains": lambda forest, X, y: retrain_mda(SMALL, X, y, random_state=0).values,
+    "folds": lambda forest, X, y: (
+        RecursiveElimination(SMALL, cv=8, random_state=0).fit(X, y).cv_results_["fold_errors"]
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        client.run(lambda: __import__("sobolmda").__version__)
+        yield client
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_the_cluster_gives_the_local_result(client, data, forest, work):
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        remote = WORK[work](forest, *data)
+    assert np.array_equal(remote, WORK[work](forest, *data))
+
+    [shared] = [task["key"] for task in stream.data if task["key"].startswith("loads")]
+    tasks = [task for task in stream.data if task["key"] != shared]
+    assert len(tasks) >= 9 and len({task["worker"] for task in tasks}) == 2
+    fetches = client.run(
+        lambda dask_worker: sum(shared in transfer["keys"] for transfer in dask_worker.transfer_incoming_log)
+    )
+    assert sorted(fetches.values()) == [0, 1]  # made on one worker, fetched once by the other

@@ -1,0 +1,107 @@
+"""`total_sobol` on raw tables."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from oracles import assert_close
+
+from sobolmda import SobolMDAWarning, total_sobol
+from sobolmda._encoding import encode
+
+
+@pytest.fixture(scope="module")
+def raw():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(
+        {
+            "city": rng.choice(["Lima", "Oslo", None], 300),
+            "size": pd.Categorical(rng.choice([10, 20], 300)),
+            "flag": pd.array(rng.choice([True, False, None], 300), "boolean"),
+            "day": pd.to_datetime(rng.choice([*pd.date_range("2024-01-01", periods=99), None], 300)),
+            "wait": pd.to_timedelta(rng.integers(99, size=300), "h"),
+            "x": np.where(rng.random(300) < 0.5, np.nan, rng.normal(size=300)),
+            "empty": np.nan,
+        }
+    )
+    return X, 1.0 * X["city"].isna() + X["x"].isna() + rng.normal(0, 0.1, 300)
+
+
+def test_each_column_is_one_feature(raw):
+    X, y = raw
+    result = total_sobol(X, y, random_state=0, per_row=True)
+    truth = np.array([X["city"].isna().var(), 0, 0, 0, 0, X["x"].isna().var(), 0]) / y.var()
+    assert result.names == tuple(X) and result.values.min() >= 0 and result["empty"] == 0
+    assert_close(result, truth, 0.03)
+    assert_close(result.per_row.mean(axis=0), result.values)
+    grouped = total_sobol(X, y, random_state=0, n_jobs=2, feature_groups={"x": "x", "both": [0, "x"]})
+    assert_close(grouped["x"], result["x"])
+    assert_close(grouped["both"], result.r2, 0.02)
+
+
+def test_frames_and_lists_encode_alike(raw):
+    X = raw[0].assign(size=raw[0]["size"].map({10: "S", 20: "L"}))
+    expected = encode(X, list(X))[0]
+    dates = X.assign(day=[None if pd.isna(t) else datetime.date(t.year, t.month, t.day) for t in X["day"]])
+    for form in (
+        pl.from_pandas(X),
+        X.astype(object).to_numpy(),
+        dates,
+        X.convert_dtypes(dtype_backend="pyarrow"),
+    ):
+        assert_close(encode(form, list(X))[0], expected, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("convert", "task", "outputs"),
+    [
+        (lambda y: y, "auto", ("y",)),
+        (lambda y: y, "classification", ("0", "1", "2")),
+        (lambda y: pd.Series(y, dtype="category"), "auto", ("0", "1", "2")),
+        (lambda y: np.array(list("abc"))[y], "auto", ("a", "b", "c")),
+        (lambda y: pd.Series(y > 0, dtype="boolean"), "auto", ("False", "True")),
+        (lambda y: y > 0, "regression", ("y",)),
+    ],
+)
+def test_task(data, convert, task, outputs):
+    X = data[0][:, :2]
+    result = total_sobol(X, convert(np.digitize(X[:, 0], [-0.5, 0.5])), task=task, random_state=0)
+    assert result.output_names == outputs and result["x0"] > 0.7 and result["x1"] < 0.05
+
+
+def test_weights_choose_the_population():
+    X = np.random.default_rng(0).normal(size=(500, 3))
+    y = np.where(X[:, 2] > 0, X[:, 0], X[:, 1])
+    light = total_sobol(X, y, sample_weight=np.where(X[:, 2] > 0, 1, 0.01), random_state=0)
+    assert light["x0"] > 0.85 and light["x1"] < 0.05
+    zero = total_sobol(X, y, sample_weight=X[:, 2] > 0, random_state=0)
+    assert_close(zero, total_sobol(X[X[:, 2] > 0], y[X[:, 2] > 0], random_state=0))
+
+
+@pytest.mark.parametrize("form", ["{},5", "{} %", "${},000.00", " {} ", "2024-01-{:02}", "{}/1/2024"])
+def test_text_that_is_really_something_else(data, form):
+    X = pd.DataFrame({"x": data[0][:, 0], "dose": [form.format(1 + k % 28) for k in range(60)]})
+    with pytest.raises(ValueError, match="'dose' is text, but looks like"):
+        total_sobol(X, data[1])
+    with pytest.raises(ValueError, match="y is text, but looks like"):
+        total_sobol(X[["x"]], X["dose"])
+
+
+def test_identifiers_and_short_lists_of_numbers_are_named(data):
+    X = pd.DataFrame({"x": data[0][:, 0], "id": [f"P{k}" for k in range(60)], "dose": ["1,5", "2,5"] * 30})
+    with pytest.warns(SobolMDAWarning, match="(?s)'id'.*identifier.*'dose'.*numbers"):
+        assert total_sobol(X, data[1], random_state=0)["id"] == 0
+
+
+def test_missing_y(raw):
+    with pytest.raises(ValueError, match="y is missing"):
+        total_sobol(raw[0][["x"]], raw[0]["city"])
+
+
+def test_noise_explains_nothing():
+    rng = np.random.default_rng(0)
+    with pytest.warns(SobolMDAWarning, match="next to nothing"):
+        result = total_sobol(rng.normal(size=(100, 300)), rng.normal(size=100), random_state=0)
+    assert result.values.max() < 0.05
