@@ -71,9 +71,9 @@ cdef class TreeKernel:
         """Fill `jobs`, depth first. `path` stacks the jobs above the node that is visited."""
         cdef Py_ssize_t visited, n_jobs = 0, top = 0
         cdef int32_t node, feature, i, group
-        for visited in range(self.tree.n_nodes):
-            node = self.tree.order[visited]
-            if self.tree.nodes[node].test < 0 or self.tree.spans[node].n_queries == 0:
+        for visited in range(self.tree.n_splits):
+            node = self.tree.splits[visited]
+            if self.tree.spans[node].n_queries == 0:
                 continue
             while top and self.tree.depth[jobs[path[top - 1]].node] >= self.tree.depth[node]:
                 top -= 1
@@ -94,10 +94,9 @@ cdef class TreeKernel:
         """The tree's queries and plain predictions, then each job's group, end and changes."""
         cdef Py_ssize_t i, k, feature, n_jobs = 0, capacity = 0, width = self.tree.width
         cdef Py_ssize_t n_queries = self.tree.spans[0].n_queries
-        for i in range(self.tree.n_nodes):
-            if self.tree.nodes[i].test >= 0:
-                feature = self.tree.nodes[i].test >> 1
-                n_jobs += groups.owner_start[feature + 1] - groups.owner_start[feature]
+        for i in range(self.tree.n_splits):
+            feature = self.tree.nodes[self.tree.splits[i]].test >> 1
+            n_jobs += groups.owner_start[feature + 1] - groups.owner_start[feature]
         cdef Job *jobs = <Job *>self.scratch.take(n_jobs, sizeof(Job))
         n_jobs = self.list_jobs(groups, jobs, <int32_t *>self.scratch.take(n_jobs, sizeof(int32_t)))
         for i in range(n_jobs):

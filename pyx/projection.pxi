@@ -39,10 +39,10 @@ cdef class Projection(TreeKernel):
     cdef float *bounds        # per test: all rows pass from this threshold up; all fail up to this
     cdef Bound *trail         # how to undo the changes to `bounds`
     cdef int32_t n_bounds
-    cdef Block block
+    cdef Block *block
 
     def __init__(self, RoutedTree tree):
-        cdef Py_ssize_t i, n_splits = tree.n_nodes // 2 + 2, n_levels = tree.max_depth + 2
+        cdef Py_ssize_t i, test, n_splits = tree.n_splits + 2, n_levels = tree.max_depth + 2
         cdef Py_ssize_t n_inbag = tree.spans[0].n_inbag, n_queries = tree.spans[0].n_queries
         self.inbag = self.scratch.take_rows(n_inbag)
         self.queries = self.scratch.take_rows(n_queries)
@@ -53,9 +53,12 @@ cdef class Projection(TreeKernel):
         self.means = <double *>self.scratch.take((n_levels + 1) * tree.width, sizeof(double))
         self.bounds = <float *>self.scratch.take(4 * tree.table.n_features, sizeof(float))
         self.trail = <Bound *>self.scratch.take(n_splits, sizeof(Bound))
-        for i in range(tree.n_nodes):  # only the tests in use, so that p costs nothing
-            if tree.nodes[i].test >= 0:
-                self.bounds[2 * tree.nodes[i].test] = self.bounds[2 * tree.nodes[i].test + 1] = NAN
+        # On a cache line's boundary, or half of its vector loads would straddle two.
+        self.block = <Block *>((<size_t>self.scratch.take(1, sizeof(Block) + 63) + 63) & ~<size_t>63)
+        memset(self.block, 0, sizeof(Block))
+        for i in range(tree.n_splits):  # only the tests in use, so that p costs nothing
+            test = tree.nodes[tree.splits[i]].test
+            self.bounds[2 * test] = self.bounds[2 * test + 1] = NAN
 
     cdef int run_job(self, int32_t node) except -1 nogil:
         cdef Span span = self.tree.spans[node]
@@ -93,7 +96,7 @@ cdef class Projection(TreeKernel):
                 if cell.head == cell.tail or cell.rows.n_inbag == 1:
                     self.answer_all(cell)
                     return top
-            if cell.rows.n_inbag <= LANES and cell.rows.n_queries <= LANES:
+            if cell.rows.n_inbag <= ROWS and cell.rows.n_queries <= LANES:
                 self.answer_by_block(cell)
                 return top
 
@@ -150,27 +153,30 @@ cdef class Projection(TreeKernel):
             self.record(self.queries[q], mean)
 
     cdef int answer_by_block(self, const Cell *cell) except -1 nogil:
-        cdef Block *block = &self.block
+        cdef Block *block = self.block
         cdef Py_ssize_t i, n_visits, line = 1 + self.tree.width
+        cdef uint64_t answer
         load_block(block, &self.tree.table.matrix, self.inbag, self.queries, cell.rows)
-        for i in range(block.n_inbag):
-            prefetch(self.tree.payload + block.rows[i] * line)
-        for i in range(block.n_queries):
-            prefetch(self.tree.payload + block.rows[LANES + i] * line)
+        if self.tree.table.n_rows * line > 16384:  # too large to stay in the nearest caches
+            for i in range(block.n_inbag):
+                prefetch(self.tree.payload + block.rows[i] * line)
+            for i in range(block.n_queries):
+                prefetch(self.tree.payload + block.rows[ROWS + i] * line)
         for i in range(cell.tail - cell.head):
-            self.visits[i] = Visit(self.queue[cell.head + i], first_lanes(block.n_queries))
+            self.visits[i] = Visit(self.queue[cell.head + i], <uint32_t>first_bits(block.n_queries))
         n_visits = refine_block(block, &self.tree.table.matrix, self.tree.nodes, self.dropped,
                                 self.visits, cell.level_end - cell.head, cell.tail - cell.head)
         for i in range(block.n_queries):
-            if block.answers[i] == 0:
-                self.record(block.rows[LANES + i], self.level_mean(cell.level))
+            answer = block.answers[i] | <uint64_t>block.answers[LANES + i] << 32
+            if answer == 0:
+                self.record(block.rows[ROWS + i], self.level_mean(cell.level))
             else:
-                self.record(block.rows[LANES + i], self.mask_mean(block.answers[i], cell.level + 1))
+                self.record(block.rows[ROWS + i], self.mask_mean(answer, cell.level + 1))
         return self.tree.pulse.beat(8 * n_visits)
 
-    cdef inline const double *mask_mean(self, uint32_t mask, int32_t free_line) noexcept nogil:
+    cdef inline const double *mask_mean(self, uint64_t mask, int32_t free_line) noexcept nogil:
         cdef double *mean = self.means + free_line * self.tree.width
-        cdef int32_t members[LANES]
+        cdef int32_t members[ROWS]
         cdef int count = 0
         if self.tree.width == 1:
             mean[0] = scalar_mean(mask, self.block.rows, self.tree.payload)

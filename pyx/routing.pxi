@@ -56,7 +56,10 @@ cdef class RoutedTree:
     cdef Py_ssize_t n_nodes, width   # width: columns of the targets
     cdef Node *nodes
     cdef Span *spans
-    cdef int32_t *order      # the nodes, depth first
+    cdef int32_t *splits     # the nodes that split, depth first
+    cdef int32_t *leaves     # and the others
+    cdef Py_ssize_t n_splits, n_leaves
+    cdef int32_t *stack      # nodes that wait to be routed
     cdef int32_t *depth      # of each node
     cdef int32_t max_depth
     cdef int32_t *inbag
@@ -80,7 +83,9 @@ cdef class RoutedTree:
         self.scratch = Scratch()
         self.nodes = <Node *>self.scratch.take(n_nodes, sizeof(Node))
         self.spans = <Span *>self.scratch.take(n_nodes, sizeof(Span))
-        self.order = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
+        self.splits = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.leaves = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.stack = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
         self.depth = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
         self.inbag = self.scratch.take_rows(n_rows)
         self.queries = self.scratch.take_rows(n_rows)
@@ -103,14 +108,16 @@ cdef class RoutedTree:
         self, const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature,
         const double[:] threshold, const uint8_t[:] missing_left,
     ) noexcept nogil:
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, listed, n_splits = 0
         cdef int64_t low, high
         cdef Node *node
-        for i in range(self.n_nodes):
+        for i in range(self.n_nodes):  # lists the splits, without a branch
+            self.nodes[i].test = -1
+            self.splits[n_splits] = <int32_t>i
+            n_splits += left[i] >= 0
+        for listed in range(n_splits):
+            i = self.splits[listed]
             node, low, high = &self.nodes[i], left[i], right[i]
-            if low < 0:
-                node.test = -1
-                continue
             node.test, node.threshold = <int32_t>(2 * feature[i]), round_down(threshold[i])
             if self.table.has_nan and missing_left[i]:
                 # x > t is -x <= (the float below -t), and nothing exceeds infinity.
@@ -141,22 +148,27 @@ cdef class RoutedTree:
         self.spans[0] = Span(0, n_inbag, 0, n_queries)
 
     cdef int route(self) except -1 nogil:
-        # Nodes that wait are stacked at the end of `order`, which the visited ones never reach.
-        cdef Py_ssize_t visited, top = self.n_nodes - 1
-        cdef int32_t i, first, second
-        self.order[top] = self.depth[0] = 0
-        for visited in range(self.n_nodes):
-            i = self.order[visited] = self.order[top]
-            top += 1
-            if self.nodes[i].test < 0:
+        """Split the rows at each node, depth first, and list the nodes in that order."""
+        cdef int32_t *stack = self.stack
+        cdef int32_t child, i, first, second
+        cdef Py_ssize_t top = 1
+        stack[0], self.depth[0] = (0 if self.n_nodes > 1 else ~0), 0
+        while top:
+            top -= 1
+            child = stack[top]
+            if child < 0:
+                self.leaves[self.n_leaves] = ~child
+                self.n_leaves += 1
                 continue
+            i = self.splits[self.n_splits] = child
+            self.n_splits += 1
             first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])
             split_span(&self.table.matrix, &self.nodes[i], self.spans[i], self.inbag, self.queries,
                        self.spare, &self.spans[first], &self.spans[second])
             self.depth[first] = self.depth[second] = self.depth[i] + 1
             self.max_depth = max(self.max_depth, self.depth[first])
-            top -= 2
-            self.order[top], self.order[top + 1] = first, second
+            stack[top], stack[top + 1] = self.nodes[i].child[1], self.nodes[i].child[0]
+            top += 2
             self.pulse.beat(self.spans[i].n_inbag + self.spans[i].n_queries)
         return 0
 
@@ -187,37 +199,42 @@ cdef class RoutedTree:
             mean[k] /= weight
 
     cdef void average(self) noexcept nogil:
-        """Sum from the leaves up, then divide from the root down."""
-        cdef Py_ssize_t visited, k, side, i, first, second, width = self.width
+        """Sum from the leaves up, then divide."""
+        cdef Py_ssize_t visited, k, i, first, second, width = self.width
         cdef double *mean = self.mean
-        for visited in range(self.n_nodes - 1, -1, -1):
-            i = self.order[visited]
-            if self.nodes[i].test < 0:
-                self.weight[i] = self.add_up(
-                    self.inbag + self.spans[i].inbag, self.spans[i].n_inbag, mean + i * width)
-                continue
+        cdef bint any_empty = False
+        for visited in range(self.n_leaves):
+            i = self.leaves[visited]
+            self.weight[i] = self.add_up(
+                self.inbag + self.spans[i].inbag, self.spans[i].n_inbag, mean + i * width)
+            any_empty |= self.weight[i] == 0
+        for visited in range(self.n_splits - 1, -1, -1):
+            i = self.splits[visited]
             first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])
             self.weight[i] = self.weight[first] + self.weight[second]
             for k in range(width):
                 mean[i * width + k] = mean[first * width + k] + mean[second * width + k]
-        for visited in range(self.n_nodes):
-            i = self.order[visited]
-            if self.weight[i] > 0:
-                for k in range(width):
-                    mean[i * width + k] /= self.weight[i]
-            if self.nodes[i].test >= 0:
-                for side in range(2):
-                    first = index_of(self.nodes[i].child[side])
-                    if self.weight[first] == 0:
-                        memcpy(mean + first * width, mean + i * width, width * sizeof(double))
+        for k in range(width):
+            for i in range(self.n_nodes):
+                mean[i * width + k] /= self.weight[i] + (self.weight[i] == 0)
+        for visited in range(self.n_splits if any_empty else 0):
+            i = self.splits[visited]
+            for k in range(2):
+                first = index_of(self.nodes[i].child[k])
+                if self.weight[first] == 0:
+                    memcpy(mean + first * width, mean + i * width, width * sizeof(double))
 
     cdef void predict(self) noexcept nogil:
-        cdef Py_ssize_t i, q, k, width = self.width
-        for i in range(self.n_nodes):
-            if self.nodes[i].test < 0:
-                for q in range(self.spans[i].query, self.spans[i].query + self.spans[i].n_queries):
-                    for k in range(width):
-                        self.payload[self.queries[q] * (1 + width) + 1 + k] = self.mean[i * width + k]
+        """Give each query its leaf's mean. Leaves and queries are in the same order."""
+        cdef Py_ssize_t i, q, k, width = self.width, n_queries = self.spans[0].n_queries
+        cdef int32_t leaf = 0
+        memset(self.spare, 0, n_queries * sizeof(int32_t))
+        for i in range(self.n_leaves):  # a later leaf overwrites one with no query
+            self.spare[self.spans[self.leaves[i]].query] = <int32_t>i
+        for q in range(n_queries):
+            leaf = max(leaf, self.spare[q])
+            for k in range(width):
+                self.payload[self.queries[q] * (1 + width) + 1 + k] = self.mean[self.leaves[leaf] * width + k]
 
     def has_weights(self, const double[:] recorded):
         """Whether every node holds the in-bag weight that was recorded for it."""
@@ -227,12 +244,12 @@ cdef class RoutedTree:
                 return False
         return True
 
-    def has_means(self, const double[:, :] recorded, const double[::1] slack):
+    def has_means(self, const double[:, :] recorded, double slack):
         """Whether the first nodes have the `recorded` means, within `slack` for each row summed."""
         cdef Py_ssize_t i, k
-        for i in range(recorded.shape[0]):
-            for k in range(self.width):
+        for k in range(self.width):
+            for i in range(recorded.shape[0]):
                 if (fabs(self.mean[i * self.width + k] - recorded[i, k])
-                        > 1e-7 + slack[k] * (self.spans[i].n_inbag + 4)):
+                        > 1e-7 + slack * (self.spans[i].n_inbag + 4)):
                     return False
         return True

@@ -21,6 +21,12 @@ static inline ptrdiff_t partition_dense_portable(
     return passed;
 }
 
+/* Copy out one column of some rows. */
+static inline void gather_dense_portable(
+        const float *column, ptrdiff_t step, const int32_t *rows, int count, float *values) {
+    for (int i = 0; i < count; i++) values[i] = column[rows[i] * step];
+}
+
 /* Copy whole rows, of `width` >= 4 adjacent floats, into columns that lie `pitch` floats apart. */
 static inline void transpose_rows_portable(
         const float *data, ptrdiff_t step, int width,
@@ -30,12 +36,29 @@ static inline void transpose_rows_portable(
 }
 
 #ifdef AVX2
-static int32_t set_lanes[256][8]; /* for each 8-bit mask, the positions of its ones */
+static int32_t set_lanes[256][8]; /* for each 8-bit mask, the positions of its ones, then of its zeros */
 
 static void prepare_rows(void) {
     for (int mask = 0; mask < 256; mask++)
-        for (int lane = 0, n = 0; lane < 8; lane++)
-            if (mask >> lane & 1) set_lanes[mask][n++] = lane;
+        for (int bit = 1, n = 0; bit >= 0; bit--)
+            for (int lane = 0; lane < 8; lane++)
+                if ((mask >> lane & 1) == bit) set_lanes[mask][n++] = lane;
+}
+
+AVX2 static inline __m256 read_eight(const float *column, ptrdiff_t step, const int32_t *rows) {
+#define EIGHT(AT) _mm256_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7))
+#define ADJACENT(lane) column[rows[lane]]
+#define STRIDED(lane) column[rows[lane] * step]
+    return step == 1 ? EIGHT(ADJACENT) : EIGHT(STRIDED);
+}
+
+AVX2 static inline uint8_t test_eight(const float *column, ptrdiff_t step, __m256 limit, const int32_t *rows) {
+    return (uint8_t)_mm256_movemask_ps(_mm256_cmp_ps(read_eight(column, step, rows), limit, _CMP_LE_OQ));
+}
+
+AVX2 static void gather_dense_avx2(
+        const float *column, ptrdiff_t step, const int32_t *rows, int count, float *values) {
+    for (int i = 0; i < count; i += 8) _mm256_storeu_ps(values + i, read_eight(column, step, rows + i));
 }
 
 AVX2 static ptrdiff_t partition_dense_avx2(
@@ -44,16 +67,24 @@ AVX2 static ptrdiff_t partition_dense_avx2(
     __m256 limit = _mm256_set1_ps(threshold);
     __m256i beyond = LOAD(rows + count); /* the last store may spill over these */
     ptrdiff_t passed = 0;
-    for (ptrdiff_t i = 0; i < count; i += 8) {
-#define AT(lane) column[rows[i + lane] * step]
-        __m256 values = _mm256_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7));
-#undef AT
-        unsigned real = count - i < 8 ? (1u << (count - i)) - 1 : 255;
-        unsigned passes = _mm256_movemask_ps(_mm256_cmp_ps(values, limit, _CMP_LE_OQ)) & real;
-        __m256i eight = LOAD(rows + i);
-        STORE(rows + passed, _mm256_permutevar8x32_epi32(eight, LOAD(set_lanes[passes])));
-        STORE(spare + i - passed, _mm256_permutevar8x32_epi32(eight, LOAD(set_lanes[255 - passes])));
-        passed += __builtin_popcount(passes);
+    if (count <= 8) { /* most nodes of a tree: no loop, so no branch to mispredict */
+        unsigned mask = test_eight(column, step, limit, rows) & ((1u << count) - 1);
+        STORE(rows, _mm256_permutevar8x32_epi32(LOAD(rows), LOAD(set_lanes[mask])));
+        return __builtin_popcount(mask);
+    }
+    for (ptrdiff_t start = 0; start < count; start += 8 * 64) {
+        /* Test a stretch before moving it, so that no read waits on a write. */
+        uint8_t passes[64];
+        ptrdiff_t length = count - start < 8 * 64 ? count - start : 8 * 64, n = (length + 7) / 8;
+        for (ptrdiff_t k = 0; k < n; k++) passes[k] = test_eight(column, step, limit, rows + start + 8 * k);
+        passes[n - 1] &= 255 >> (8 * n - length);
+        for (ptrdiff_t k = 0, i = start; k < n; k++, i += 8) {
+            __m256i moved = LOAD(rows + i);
+            unsigned mask = passes[k];
+            STORE(rows + passed, _mm256_permutevar8x32_epi32(moved, LOAD(set_lanes[mask])));
+            STORE(spare + i - passed, _mm256_permutevar8x32_epi32(moved, LOAD(set_lanes[255 - mask])));
+            passed += __builtin_popcount(mask);
+        }
     }
     for (ptrdiff_t i = passed; i < count; i += 8) STORE(rows + i, LOAD(spare + i - passed));
     STORE(rows + count, beyond);
@@ -87,5 +118,6 @@ static void prepare_rows(void) {}
 #endif
 
 #define partition_dense(...) CHOOSE(partition_dense)(__VA_ARGS__)
+#define gather_dense(...) CHOOSE(gather_dense)(__VA_ARGS__)
 #define transpose_rows(...) CHOOSE(transpose_rows)(__VA_ARGS__)
 #endif

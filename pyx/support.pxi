@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, fabs, nextafterf
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
@@ -13,17 +13,19 @@ cdef extern from "vector.h" nogil:
     bint use_avx2
     bint has_avx2()
     void prefetch(const void *address)
-    int lowest_bit(uint32_t mask)
+    int lowest_bit(uint64_t mask)
 
 cdef extern from "rows.h" nogil:
     void prepare_rows()
     Py_ssize_t partition_dense(const float *column, Py_ssize_t step, float threshold,
                                int32_t *rows, Py_ssize_t count, int32_t *spare)
+    void gather_dense(const float *column, Py_ssize_t step, const int32_t *rows, int count, float *values)
     void transpose_rows(const float *data, Py_ssize_t step, int width,
                         const int32_t *rows, int count, float *columns, int pitch)
 
 cdef extern from "lanes.h" nogil:
     enum: LANES
+    enum: ROWS
     uint32_t split_lanes(const float *column, float threshold, uint32_t reach, uint32_t *cells)
     uint32_t close_level(const uint32_t *cells, uint32_t *answers)
 
@@ -61,7 +63,7 @@ cdef class Scratch:
 
     cdef int32_t *take_rows(self, Py_ssize_t count) except NULL:
         """Row numbers, all valid, with the margin that vector code reads past their end."""
-        return <int32_t *>memset(self.take(count + LANES, 4), 0, (count + LANES) * 4)
+        return <int32_t *>memset(self.take(count + ROWS, 4), 0, (count + ROWS) * 4)
 
     def __dealloc__(self):
         cdef int i

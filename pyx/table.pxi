@@ -3,13 +3,18 @@
 # A test is the number 2 * feature + negated. A row passes it where its value, negated or not, is at
 # most a threshold. NaN passes no test; a node that sends NaN left is stored negated.
 
+cdef enum:
+    NARROW = 32     # up to this many features, copying whole rows beats picking values
+    SMALL = 65536   # up to this many values, a second copy, by columns, stays in cache
+
 cdef struct Matrix:
     const float *data
     Py_ssize_t row_step      # dense: floats from a row to the next
     Py_ssize_t column_step   # dense: floats from a column to the next
     const int64_t *indptr    # CSR: where each row starts; NULL if dense
     const int32_t *indices   # CSR: the column of each entry, sorted within a row
-    int narrow               # the number of features if rows are short and contiguous, else 0
+    const float *whole_rows  # the same values, row after row, if rows are short
+    int narrow               # and then the number of features; else 0
 
 
 @cython.final
@@ -29,12 +34,14 @@ cdef class Table:
         self.n_rows, self.n_features = X.shape
         self.has_nan = has_nan
         if isinstance(X, np.ndarray):
-            self.owner = dense = X
+            if X.flags.c_contiguous and 4 <= self.n_features <= NARROW:
+                dense = X
+                self.matrix.whole_rows, self.matrix.narrow = &dense[0, 0], self.n_features
+            dense = np.asfortranarray(X) if X.size <= SMALL else X
+            self.owner = X, dense
             self.matrix.data = &dense[0, 0]
             self.matrix.row_step = dense.strides[0] // <Py_ssize_t>sizeof(float)
             self.matrix.column_step = dense.strides[1] // <Py_ssize_t>sizeof(float)
-            if self.matrix.column_step == 1 and 4 <= self.n_features <= 32:
-                self.matrix.narrow = self.n_features
             return
         self.owner = X.data, np.asarray(X.indptr, np.int64), np.asarray(X.indices, np.int32)
         data, indptr, indices = self.owner
@@ -68,18 +75,12 @@ cdef inline void gather(
     const Matrix *X, const int32_t *rows, int count, int32_t test, float *values
 ) noexcept nogil:
     """Copy out what `test` reads. `rows` and `values` are padded to a multiple of 8."""
-    cdef int i = 0, lane
-    cdef Py_ssize_t step = X.row_step
-    cdef const float *column
-    if X.indptr != NULL or test & 1:
-        for i in range(count):
-            values[i] = tested_value(X, rows[i], test)
+    cdef int i
+    if X.indptr == NULL and not test & 1:
+        gather_dense(X.data + (test >> 1) * X.column_step, X.row_step, rows, count, values)
         return
-    column = X.data + (test >> 1) * X.column_step
-    while i < count:
-        for lane in range(8):
-            values[i + lane] = column[rows[i + lane] * step]
-        i += 8
+    for i in range(count):
+        values[i] = tested_value(X, rows[i], test)
 
 
 cdef inline int32_t partition(
@@ -102,5 +103,5 @@ cdef inline bint gather_all(
 ) noexcept nogil:
     """Copy out every feature at once, if that is cheaper than a few of them one by one."""
     if X.narrow:
-        transpose_rows(X.data, X.row_step, X.narrow, rows, count, columns, pitch)
+        transpose_rows(X.whole_rows, X.narrow, X.narrow, rows, count, columns, pitch)
     return X.narrow != 0

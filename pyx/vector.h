@@ -11,10 +11,10 @@
 
 #if defined(__GNUC__)
 #define prefetch(address) __builtin_prefetch(address)
-#define lowest_bit(mask) __builtin_ctz(mask)
+#define lowest_bit(mask) __builtin_ctzll(mask)
 #else
 #define prefetch(address) ((void)0)
-static inline int lowest_bit(uint32_t mask) {
+static inline int lowest_bit(uint64_t mask) {
     int bit = 0;
     while (!(mask >> bit & 1)) bit++;
     return bit;

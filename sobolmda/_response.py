@@ -94,6 +94,11 @@ class Response:
         """Var(Y), pooled over columns as the loss is."""
         return float(self.variances @ self.column_weights)
 
+    @cached_property
+    def rounding(self) -> float:
+        """A bound, as a target, on the error of one addition of values of y."""
+        return float(2.0**-51 * (np.abs(self.offset).max() / self.unit + 2))
+
     def to_targets(self, prediction: Any) -> Array:
         """Predictions, or a probability matrix for each output, as target columns."""
         if self.classes is None:

@@ -193,12 +193,11 @@ class SklearnEnsemble(Ensemble):
         self, index: int, routed: RoutedTree, weights: Array, response: Response
     ) -> bool:
         tree, values = self.trees[index], self.node_values(index, response)
-        slack = 2.0**-51 * (np.abs(response.offset) / response.unit + 2)
         if tree.criterion == "absolute_error":
             deviation = np.average(np.abs(response.targets - values[0]), 0, weights).mean()
             gap = abs(deviation - tree.tree_.impurity[0] / response.unit)
-            return gap <= 1e-7 + slack.max() * len(weights)
-        return routed.has_means(values if tree.monotonic_cst is None else values[:1], slack)
+            return gap <= 1e-7 + response.rounding * len(weights)
+        return routed.has_means(values if tree.monotonic_cst is None else values[:1], response.rounding)
 
 
 def check_width(given: int, expected: int) -> None:
