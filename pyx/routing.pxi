@@ -237,10 +237,10 @@ cdef class RoutedTree:
                 self.payload[self.queries[q] * (1 + width) + 1 + k] = self.mean[self.leaves[leaf] * width + k]
 
     def has_weights(self, const double[:] recorded):
-        """Whether every node holds the in-bag weight that was recorded for it."""
+        """Whether every node holds the in-bag weight that was recorded for it. NaN matches all."""
         cdef Py_ssize_t i
         for i in range(self.n_nodes):
-            if not fabs(self.weight[i] - recorded[i]) <= 1e-7 * recorded[i]:
+            if fabs(self.weight[i] - recorded[i]) > 1e-7 * recorded[i]:
                 return False
         return True
 

@@ -6,6 +6,7 @@ __all__ = ['is_categorical', 'really_holds', 'encode']
 # %% ../nbs/core/18_encoding.ipynb #c2
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +18,7 @@ from ._response import is_missing, is_numeric
 from ._tables import Array, is_frame
 
 # %% ../nbs/core/18_encoding.ipynb #c5
-_NUMBER = re.compile(r"[(<>~+\-−'\s$€£¥]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?\s*[^\d\s]{0,4}")
+_NUMBER = re.compile(r"([A-Z]{3} )?[(<>~+\-−'\s$€£¥]*[.,]?\d[\d.,'’\s]*([eE][+-]?\d+)?\s*[^\d\s]{0,10}")
 _DATE = re.compile(r"(\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9})[-/. ]\d{1,4}|[^\W\d]{3,9} \d{1,2}, \d{4}"
                    r"|\d{1,2}:\d\d).*")
 
@@ -55,6 +56,11 @@ def _from_dates(values: Array, name: str) -> list[Array]:
     return _from_numbers(days, name) + [c for v in cycles for c in _from_numbers(v, name)[:1]]
 
 
+def _tidy(value: Any) -> str:
+    """One spelling for texts that differ only in white space or in Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", str(value)).split())
+
+
 def _from_text(text: Array, declared: bool, name: str, notes: list[str]) -> list[Array]:
     levels, codes, counts = np.unique(text, return_inverse=True, return_counts=True)
     written = levels[levels != ""]
@@ -69,6 +75,9 @@ def _from_text(text: Array, declared: bool, name: str, notes: list[str]) -> list
         notes.append(f"Column {name!r} has {len(written)} distinct values in {len(text)} rows, like "
                      "an identifier. It was left out and scores 0. Remove it, or merge its levels.")
         return []
+    if len(written) > 100 and not declared:
+        notes.append(f"Column {name!r} has {len(written)} distinct values, taken as categories. If it is an "
+                     "identifier, remove it; if not, give it a categorical type.")
     ranks = np.argsort(np.argsort(-counts, kind="stable"))[codes]
     n_indicators = 1 if len(levels) == 2 else min(len(levels), 32)
     return [ranks == k for k in range(n_indicators)] + [ranks / ranks.max(initial=1)] * (len(levels) > 32)
@@ -81,7 +90,7 @@ def _from_column(column: Any, name: str, notes: list[str]) -> list[Array]:
         missing = np.array([is_missing(value) for value in values])
         known = values[~missing]
         if declared or not (is_numeric(known) or _are_times(known)):
-            text = np.array(["" if gap else str(value).strip()
+            text = np.array(["" if gap else _tidy(value)
                              for value, gap in zip(values, missing, strict=True)], dtype=object)
             return _from_text(text, declared, name, notes)
         values = _typed(known, missing)

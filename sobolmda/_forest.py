@@ -151,8 +151,8 @@ class Ensemble(ABC):
         """The classes of each output, or None, and the weight of each row in the loss."""
 
     @abstractmethod
-    def check_training_set(self, weights: Array) -> None:
-        """Refuse a forest that cannot give out-of-bag predictions for rows of these weights."""
+    def check_training_set(self, X: Any, weights: Array) -> list[str]:
+        """Refuse a forest that cannot give out-of-bag predictions for these rows. Returns any doubts."""
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
@@ -226,9 +226,10 @@ class ArrayEnsemble(Ensemble):
     def read_response(self, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
         return None if is_numeric(values) else find_classes(values), weights
 
-    def check_training_set(self, weights: Array) -> None:
+    def check_training_set(self, X: Any, weights: Array) -> list[str]:
         if (n_rows := len(weights)) != self.inbag.shape[1]:
             raise ValueError(
                 f"X has {n_rows} rows, but inbag has {self.inbag.shape[1]}. "
                 "Pass the training data, in the order of inbag's columns."
             )
+        return []

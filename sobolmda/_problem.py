@@ -45,7 +45,7 @@ class Problem:
     response: Response
     grouping: Grouping  # over the columns of `X`
     held_out: bool  # the rows are test rows, and the trees predict by their stored values
-    notes: tuple[str, ...]  # what the user must be told about the columns
+    notes: tuple[str, ...]  # what the user must be told about the inputs
     n_new: int = 0  # rows at the end of `X` that are only to be predicted
 
 
@@ -120,11 +120,10 @@ def make_problem(
     values = read_y(y, n_rows)
     classes, weights = ensemble.read_response(values, read_weights(sample_weight, n_rows))
     response = make_response(y, values, classes, weights)
-    if not held_out:
-        ensemble.check_training_set(response.weights)
     X = kernel_layout(columns.X)
+    notes = (*columns.notes, *([] if held_out else ensemble.check_training_set(X, response.weights)))
     grouping = Grouping(grouping.names, grouping.members @ columns.derived)
-    return Problem(ensemble, X, contains_nan(X), response, grouping, held_out, columns.notes)
+    return Problem(ensemble, X, contains_nan(X), response, grouping, held_out, notes)
 
 
 @contextmanager

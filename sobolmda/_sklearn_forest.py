@@ -5,10 +5,13 @@ __all__ = ['check_supported', 'check_fitted', 'NotTrainingData', 'SklearnEnsembl
 
 # %% ../nbs/core/06_sklearn_forest.ipynb #c2
 import copy
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import sklearn
+from scipy import sparse
 from sklearn import ensemble
 from sklearn.base import is_classifier
 from sklearn.exceptions import NotFittedError
@@ -18,7 +21,7 @@ from sklearn.utils.class_weight import compute_sample_weight
 from ._forest import Ensemble, Tree
 from ._kernels import Pulse, RoutedTree, Table
 from ._response import Response, class_codes
-from ._tables import Array, as_numbers
+from ._tables import Array, as_numbers, contains_nan
 
 # %% ../nbs/core/06_sklearn_forest.ipynb #c5
 _FORESTS = (ensemble.RandomForestRegressor, ensemble.RandomForestClassifier,
@@ -68,6 +71,9 @@ def _draws(forest: Any, indices: range) -> Iterator[Array]:
         yield view.estimators_samples_[0]
 
 # %% ../nbs/core/06_sklearn_forest.ipynb #c11
+_MISPLACES_NAN = tuple(map(int, re.findall(r"\d+", sklearn.__version__)[:2])) < (1, 8)
+
+
 class NotTrainingData(ValueError):
     """X, y or the weights are not those that the forest was fitted on."""
 
@@ -89,6 +95,7 @@ class SklearnEnsemble(Ensemble):
         self.bagged = isinstance(model, _BAGGING)
         self.split_share = self.trees[0].max_features_ / model.n_features_in_
         self.factors: list[Array | None] = [None]  # what the counts may have been multiplied by
+        self.gappy: Array | None = None  # features below whose splits the trees' records are wrong
 
     def tree(self, index: int) -> Tree:
         tree = self.trees[index].tree_
@@ -131,7 +138,7 @@ class SklearnEnsemble(Ensemble):
         self.factors += [by_class] if weights is None else [by_class, by_class * weights]
         return classes, class_weights(rule, self.codes if self.bagged else values, weights)
 
-    def check_training_set(self, weights: Array) -> None:
+    def check_training_set(self, X: Any, weights: Array) -> list[str]:
         if self.bagged:
             self.draws = self.model.estimators_samples_
             if len(self.draws) != self.n_trees:
@@ -146,6 +153,11 @@ class SklearnEnsemble(Ensemble):
             )
         if (self.bagged or self.model.max_samples is not None) and self._never_drew_the_end(weights):
             raise _refusal(f"X has {len(weights)} rows, but the forest was fitted on fewer.")
+        if not _MISPLACES_NAN or sparse.issparse(X) or not contains_nan(X):
+            return []
+        self.gappy = np.isnan(X).any(axis=0)
+        return ["Before release 1.8, scikit-learn misplaces some rows when it grows trees on missing values, "
+                "so X could be checked against them only in part. Upgrade it, and refit."]
 
     def _never_drew_the_end(self, weights: Array) -> bool:
         """Whether the last rows were passed over more often than chance allows."""
@@ -178,26 +190,41 @@ class SklearnEnsemble(Ensemble):
             counts = counts * compute_sample_weight("balanced", self.codes, indices=drawn)
         if recorded[0] == 0:  # all its rows had weight 0, so it predicts nothing
             return super().route(index, 0 * counts, 0 * is_query, table, response, pulse)
+        unsound = None if self.gappy is None else _below_splits_on(self.tree(index), self.gappy)
+        recorded = recorded if unsound is None else np.where(unsound, np.nan, recorded)
         for factor in self.factors:
             weights = counts if factor is None else counts * factor
             if len(self.factors) > 1 and not np.isclose(weights.sum(), recorded[0], atol=0):
                 continue
             routed = super().route(index, weights, is_query, table, response, pulse)
             if routed.has_weights(recorded):
-                if not self._has_response(index, routed, weights, response):
+                if not self._has_response(index, routed, weights, response, unsound):
                     raise _refusal(f"y does not give the values that tree {index} recorded.")
                 return routed
         raise _refusal(f"These rows do not fill the leaves of tree {index} as they did at fit.")
 
     def _has_response(
-        self, index: int, routed: RoutedTree, weights: Array, response: Response
+        self, index: int, routed: RoutedTree, weights: Array, response: Response, unsound: Array | None
     ) -> bool:
         tree, values = self.trees[index], self.node_values(index, response)
         if tree.criterion == "absolute_error":
             deviation = np.average(np.abs(response.targets - values[0]), 0, weights).mean()
             gap = abs(deviation - tree.tree_.impurity[0] / response.unit)
             return gap <= 1e-7 + response.rounding * len(weights)
+        if unsound is not None:
+            values[unsound] = np.nan
         return routed.has_means(values if tree.monotonic_cst is None else values[:1], response.rounding)
+
+
+def _below_splits_on(tree: Tree, features: Array) -> Array:
+    """Which nodes lie below a split on one of the masked features."""
+    below, level = np.ones(len(tree.feature), bool), np.array([0])
+    while len(level):
+        below[level] = False
+        level = level[tree.children_left[level] >= 0]
+        level = level[~features[tree.feature[level]]]
+        level = np.concatenate([tree.children_left[level], tree.children_right[level]])
+    return below
 
 
 def check_width(given: int, expected: int) -> None:

@@ -19,3 +19,11 @@ def data():
 @pytest.fixture(scope="session")
 def forest(data):
     return RandomForestRegressor(60, max_features=2, random_state=0).fit(*data)
+
+
+@pytest.fixture(scope="session")
+def sees_polars_names():
+    """Old releases of scikit-learn do not recognise the frames of new releases of polars."""
+    import polars as pl
+
+    return hasattr(RandomForestRegressor(1).fit(pl.DataFrame({"a": [0, 1]}), [0, 1]), "feature_names_in_")

@@ -82,7 +82,10 @@ def test_warm_start(data):
 @pytest.mark.parametrize("model", [RFR(), ensemble.ExtraTreesRegressor(bootstrap=True)], ids=repr)
 def test_missing_values(data, model):
     X = np.where(np.random.default_rng(0).random((60, 4)) < 0.2, np.nan, data[0])
-    check_all(fit(model, X, data[1]), X, data[1], data[1])
+    forest = fit(model, X, data[1])
+    check_all(forest, X, data[1], data[1])
+    with pytest.raises(ValueError, match="training data"):
+        sobol_mda(forest, X[::-1], data[1][::-1])
 
 
 def test_missing_values_only_in_new_rows(data, forest):

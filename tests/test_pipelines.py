@@ -51,7 +51,9 @@ def encoder(**options):
 
 @pytest.mark.parametrize("sparse_threshold", [0, 1])
 @pytest.mark.parametrize("wrap", ["pipeline", "nested", "search", "search inside", "polars"])
-def test_importance_is_for_the_users_columns(mixed, wrap, sparse_threshold):
+def test_importance_is_for_the_users_columns(mixed, wrap, sparse_threshold, sees_polars_names):
+    if wrap == "polars" and not sees_polars_names:
+        pytest.skip("scikit-learn cannot read this polars")
     X, y = mixed
     X = pl.from_pandas(X) if wrap == "polars" else X
     first, forest = encoder(sparse_threshold=sparse_threshold), small_forest()

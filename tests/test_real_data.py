@@ -3,13 +3,13 @@
 import hashlib
 import http.server
 import os
+import shutil
 import threading
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
-import rdata
 
 from sobolmda import _real_data, datasets
 
@@ -19,7 +19,7 @@ def server(tmp_path, monkeypatch):
     """Serves a small galaxy file. Gives its path, and the server."""
     served = tmp_path / "served" / "commit" / "data" / "galaxy.RData"
     served.parent.mkdir(parents=True)
-    rdata.write_rda(served, {"galaxy": pd.DataFrame({"east.west": [1.0, 2], "velocity": [3.0, 4]})})
+    shutil.copy(Path(__file__).parent / "made_up_galaxy.RData", served)
     handler = partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "served")
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as httpd:
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()

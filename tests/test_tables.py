@@ -114,8 +114,10 @@ def test_nulls_are_missing_values(counts, frame):
 @pytest.mark.parametrize(
     "frame", [lambda X: pd.DataFrame(X, columns=NAMES), lambda X: pl.DataFrame(X, schema=NAMES)]
 )
-def test_named_columns_are_put_right(counts, frame):
+def test_named_columns_are_put_right(counts, frame, sees_polars_names):
     forest, X, y = counts
+    if isinstance(frame(X), pl.DataFrame) and not sees_polars_names:
+        pytest.skip("scikit-learn cannot read this polars")
     named, shuffled = clone(forest).fit(frame(X), y), frame(X)[["c", "a", "d", "b"]]
     for measure in ON_A_FOREST.values():
         result = measure(named, shuffled, y)

@@ -105,3 +105,14 @@ def test_noise_explains_nothing():
     with pytest.warns(SobolMDAWarning, match="next to nothing"):
         result = total_sobol(rng.normal(size=(100, 300)), rng.normal(size=100), random_state=0)
     assert result.values.max() < 0.05
+
+
+def test_spellings_of_one_level():
+    cities = ["São Paulo", "Sa\u0303o Paulo", " São\xa0Paulo ", "Oslo"]
+    assert encode(pd.DataFrame({"city": cities}), ["city"])[0].ravel().tolist() == [1, 1, 1, 0]
+
+
+def test_repeated_identifiers_are_named():
+    X = pd.DataFrame({"patient": [f"P{k // 5}" for k in range(1000)]})
+    assert "'patient' has 200 distinct values" in encode(X, ["patient"])[2][0]
+    assert encode(X.astype("category"), ["patient"])[2] == []
