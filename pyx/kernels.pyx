@@ -2,6 +2,7 @@
 
 include "support.pxi"
 include "table.pxi"
+include "draws.pxi"
 include "routing.pxi"
 include "changes.pxi"
 include "blocks.pxi"

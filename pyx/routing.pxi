@@ -244,12 +244,12 @@ cdef class RoutedTree:
                 return False
         return True
 
-    def has_means(self, const double[:, :] recorded, double slack):
-        """Whether the first nodes have the `recorded` means, within `slack` for each row summed."""
+    def has_means(self, const double[:, :] recorded, const double[::1] offset, double unit, double slack):
+        """Whether the first nodes have the `recorded` means of y, within `slack` for each row summed."""
         cdef Py_ssize_t i, k
         for k in range(self.width):
             for i in range(recorded.shape[0]):
-                if (fabs(self.mean[i * self.width + k] - recorded[i, k])
+                if (fabs(self.mean[i * self.width + k] - (recorded[i, k] - offset[k]) / unit)
                         > 1e-7 + slack * (self.spans[i].n_inbag + 4)):
                     return False
         return True

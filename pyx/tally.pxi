@@ -38,6 +38,7 @@ cdef class Tally:
                     self._plain[queries[i], k] += plain[i, k]
             for run in range(runs.shape[0]):
                 for i in range(start, runs[run, 1]):
+                    prefetch(&self._shifts[rows[min(i + 16, rows.shape[0] - 1)], runs[run, 0], 0])
                     shift = &self._shifts[rows[i], runs[run, 0], 0]
                     for k in range(width):
                         shift[k] += deltas[i, k]
@@ -54,7 +55,7 @@ cdef class Tally:
         cdef double[:, ::1] rise = result
         cdef const int64_t[:, ::1] runs
         cdef const int32_t[::1] rows
-        cdef Py_ssize_t i, run, group, start
+        cdef Py_ssize_t i, run, start
         cdef Account account = Account(
             &residuals[0, 0], &weights[0], &column_weights[0], &rise[0, 0], NULL)
         if per_row is not None:
@@ -62,27 +63,29 @@ cdef class Tally:
         if touched is None:
             with nogil:
                 for i in range(self._shifts.shape[0]):
-                    for group in range(self._shifts.shape[1]):
-                        self.settle_one(i, group, &account)
+                    self.settle_row(i, 0, self._shifts.shape[1], &account)
             return result
         for runs, rows in touched:
             start = 0
             for run in range(runs.shape[0]):
                 for i in range(start, runs[run, 1]):
-                    self.settle_one(rows[i], runs[run, 0], &account)
+                    self.settle_row(rows[i], runs[run, 0], 1, &account)
                 start = runs[run, 1]
         return result
 
-    cdef inline void settle_one(self, Py_ssize_t row, Py_ssize_t group, Account *to) noexcept nogil:
-        cdef Py_ssize_t k, width = self._shifts.shape[2]
-        cdef double *shift = &self._shifts[row, group, 0]
-        cdef double change, rise
+    cdef inline void settle_row(
+        self, Py_ssize_t row, Py_ssize_t first, Py_ssize_t n_groups, const Account *to
+    ) noexcept nogil:
+        cdef Py_ssize_t group, k, width = self._shifts.shape[2]
+        cdef double *shifts = &self._shifts[row, 0, 0]
+        cdef double change, rise, twice_residual, weight = to.weights[row]
+        cdef double per_tree = 1.0 / max(self._counts[row], 1)
         for k in range(width):
-            if shift[k] != 0:
-                change = shift[k] / self._counts[row]
-                shift[k] = 0
-                # (r - c)^2 - r^2, without the cancellation
-                rise = to.weights[row] * change * (change - 2 * to.residuals[row * width + k])
+            twice_residual = 2 * to.residuals[row * width + k]
+            for group in range(first, first + n_groups):
+                change = shifts[group * width + k] * per_tree
+                shifts[group * width + k] = 0
+                rise = weight * change * (change - twice_residual)  # (r - c)^2 - r^2, without cancelling
                 to.rise[group * width + k] += rise
                 if to.per_row != NULL:
                     to.per_row[row * self._shifts.shape[1] + group] += to.column_weights[k] * rise

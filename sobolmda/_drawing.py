@@ -117,7 +117,9 @@ def draw_curve(sizes: Array, mean: Array, spread: Array, label: str, ax: Any) ->
     ax.fill_between(sizes, mean - spread, mean + spread, color=colour, alpha=0.12, lw=0)
     if sizes.max() > 15:
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set(xlabel="features kept", ylabel="held-out error / Var(y)")

@@ -19,7 +19,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.class_weight import compute_sample_weight
 
 from ._forest import Ensemble, Tree
-from ._kernels import Pulse, RoutedTree, Table
+from ._kernels import Pulse, RoutedTree, Table, count_draws
 from ._response import Response, class_codes
 from ._tables import Array, as_numbers, contains_nan
 
@@ -175,10 +175,10 @@ class SklearnEnsemble(Ensemble):
     def inbag_counts(self, indices: range, n_rows: int) -> Iterator[Array]:
         draws_n = not self.bagged and self.model.max_samples is None
         for rows in self._drawn_rows(indices):
-            counts = np.bincount(rows, minlength=n_rows)
-            if len(counts) > n_rows or (draws_n and len(rows) != n_rows):
+            counts = count_draws(np.ascontiguousarray(rows, np.int32), n_rows)
+            if counts is None or (draws_n and len(rows) != n_rows):
                 raise _refusal(f"X has {n_rows} rows, but the forest was fitted on another number.")
-            yield counts.astype(np.float64)
+            yield counts
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
@@ -206,14 +206,16 @@ class SklearnEnsemble(Ensemble):
     def _has_response(
         self, index: int, routed: RoutedTree, weights: Array, response: Response, unsound: Array | None
     ) -> bool:
-        tree, values = self.trees[index], self.node_values(index, response)
+        tree = self.trees[index]
         if tree.criterion == "absolute_error":
-            deviation = np.average(np.abs(response.targets - values[0]), 0, weights).mean()
-            gap = abs(deviation - tree.tree_.impurity[0] / response.unit)
-            return gap <= 1e-7 + response.rounding * len(weights)
+            deviations = np.abs(response.targets - self.node_values(index, response)[0])
+            gap = np.average(deviations, 0, weights).mean() - tree.tree_.impurity[0] / response.unit
+            return abs(gap) <= 1e-7 + response.rounding * len(weights)
+        values = tree.tree_.value[:, :, 0] if response.classes is None else self.node_values(index, response)
         if unsound is not None:
-            values[unsound] = np.nan
-        return routed.has_means(values if tree.monotonic_cst is None else values[:1], response.rounding)
+            values = np.where(unsound[:, None], np.nan, values)
+        means = values if tree.monotonic_cst is None else values[:1]
+        return routed.has_means(means, response.offset, response.unit, response.rounding)
 
 
 def _below_splits_on(tree: Tree, features: Array) -> Array:

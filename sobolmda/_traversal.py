@@ -79,8 +79,11 @@ def tree_changes(
     if n_workers == 1:
         yield from _changes(work, trees)
         return
-    size = min(2**16 // problem.response.targets.size, len(trees) // (8 * n_workers)) or 1
-    batches = [trees[start : start + size] for start in trees[::size]]
+    batches = []
+    while trees:
+        size = min(2**16 // problem.response.targets.size, len(trees) // (3 * n_workers)) or 1
+        batches.append(trees[:size])
+        trees = trees[size:]
     results = run_in_order(_batch, work, batches, n_jobs, prefer="threads")
     try:
         for batch in results:
