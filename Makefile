@@ -10,7 +10,7 @@ PIP := -m pip install --quiet
 README_EXAMPLE := awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' $(CURDIR)/README.md
 # The oldest release of every dependency that settings.ini allows.
 OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
-RUN := $(BIN)/jupyter nbconvert --to notebook --execute --inplace --ClearMetadataPreprocessor.enabled=True
+RUN := $(BIN)/jupyter nbconvert --to notebook --execute --inplace --ExecutePreprocessor.record_timing=False
 
 export PATH := $(BIN):$(PATH)
 export OMP_NUM_THREADS := 1

@@ -17,7 +17,7 @@ import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.utils import check_random_state
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils import parallel as sklearn_parallel
 
 # %% ../nbs/core/09_parallel.ipynb #c4
 def count_workers(n_jobs: int | None) -> int:
@@ -37,10 +37,11 @@ def run_in_order(
         return
     if (client := getattr(get_active_backend()[0], "client", None)) is not None:
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
-    parallel = Parallel(n_jobs or count_workers(n_jobs), prefer=prefer, return_as="generator",
-                        batch_size=1)
+    # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
+    tools = joblib if prefer == "threads" else sklearn_parallel
+    parallel = tools.Parallel(count_workers(n_jobs), prefer=prefer, return_as="generator", batch_size=1)
     # A task is bound into the callable, where joblib does not scatter it.
-    calls = (delayed(partial(_call, function, task))(shared) for task in tasks)
+    calls = (tools.delayed(partial(_call, function, task))(shared) for task in tasks)
     with closing(parallel(calls)) as results:
         yield from results
 

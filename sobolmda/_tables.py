@@ -85,10 +85,12 @@ def take_columns(X: Any, columns: Sequence[int] | Array) -> Any:
 def mix_rows(X: Any, columns: Array, rows: Array) -> Any:
     """A copy of `X` in which `columns` are read from `rows`, and the others stay."""
     if hasattr(X, "iloc"):
-        mixed = X.copy()
-        for j in columns:
-            mixed.isetitem(j, X.iloc[rows, j].array)
-        return mixed
+        import pandas
+
+        others = np.setdiff1d(np.arange(X.shape[1]), columns)
+        parts = [part.reset_index(drop=True) for part in (X.iloc[:, others], X.iloc[rows, columns])]
+        mixed = pandas.concat(parts, axis=1).iloc[:, np.argsort(np.append(others, columns))]
+        return mixed.set_axis(X.index).set_axis(X.columns, axis=1)
     if is_frame(X):
         frame = nw.from_native(X, eager_only=True)
         return frame.with_columns([frame[:, int(j)][rows] for j in columns]).to_native()

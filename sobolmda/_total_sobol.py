@@ -13,7 +13,7 @@ from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
 from ._encoding import encode, is_categorical, really_holds
 from ._forest import Ensemble
-from ._groups import FeatureGroups, Grouping, make_grouping
+from ._groups import FeatureGroups, Grouping, make_grouping, membership
 from ._kernels import Pulse, RoutedTree, Table
 from ._memory import require_memory
 from ._parallel import draw_seed, progress_bar
@@ -24,7 +24,7 @@ from ._response import Response, find_classes, is_numeric, make_response, read_w
 from ._result import Importance
 from ._ridge import additive_design, ridge_predictions
 from ._scoring import sum_trees
-from ._screening import clear_features, forward_selection, with_stand_ins
+from ._screening import clear_features, forward_selection, imputed, with_stand_ins
 from ._sklearn_forest import SklearnEnsemble
 from ._stacking import stack
 from sobolmda._tables import (
@@ -94,6 +94,21 @@ class _Grower:
 _N_TREES = 770  # in all the forests below, for the progress bar
 
 
+def _refitted(grow: _Grower, smooth: Array, columns: Array, n_features: int) -> Array:
+    """`smooth`, but grown again on imputed columns for the 10 features and 10 groups that move it most."""
+    member, moved = smooth.copy(), np.abs(smooth[:, 1:] - smooth[:, :1]).sum(axis=(0, 2))
+    order = np.argsort(-moved)[: np.count_nonzero(moved)]
+    nothing = Grouping(("",), membership([[]], len(columns)))
+    seed, mtry, no_bar = draw_seed(grow.rng), 6 * np.sqrt(grow.X.shape[1]), progress_bar(0, "", "", False)
+    for group in [*order[order < n_features][:10], *order[order >= n_features][:10]]:
+        hidden = grow.grouping.columns(group)
+        if (X := imputed(grow.X, columns, hidden)) is not None:
+            again = replace(grow, X=X, grouping=nothing, rng=np.random.default_rng(seed), bar=no_bar)
+            fitted = again.forest(ExtraTreesRegressor, 80, mtry, None, min_samples_split=15)
+            member[:, 1 + group] = fitted[:, 0]
+    return member
+
+
 def _members(grow: _Grower, n_features: int) -> list[Array]:
     n_rows, width = grow.X.shape
     s, n_waves = np.sqrt(width), min(8, n_rows // (2 * width) - 1)
@@ -113,7 +128,8 @@ def _members(grow: _Grower, n_features: int) -> list[Array]:
     if clear.any():
         columns = np.unique(owners[clear].indices)
         few, backed = grow.only(columns), grow.only(with_stand_ins(grow.X, columns))
-        members += [few.forest(extra, 80, 6 * s, None, min_samples_split=15),
+        smooth = few.forest(extra, 80, 6 * s, None, min_samples_split=15)
+        members += [smooth, _refitted(grow, smooth, columns, n_features),
                     few.forest(forest, 80, min(0.6 * len(columns), 3 * s), None, min_samples_leaf=3),
                     backed.forest(extra, 120, 6 * s, trend, min_samples_split=5)]
     return members
@@ -191,7 +207,7 @@ def total_sobol(
     # The single features come first, then the user's groups, if any.
     sets = sparse.vstack([make_grouping(labels, None).members]
                          + [asked.members] * (feature_groups is not None), format="csr")
-    require_memory(80 * response.targets.size * sets.shape[0], "total_sobol on this table",
+    require_memory(90 * response.targets.size * sets.shape[0], "total_sobol on this table",
                    "Use fewer rows or columns, or fit one forest and call sobol_mda.")
     matrix, sources, notes = encode(X if len(kept) == n_rows else take_rows(X, kept), labels)
     grouping = Grouping(("",) * sets.shape[0], sets[:, sources])
