@@ -6,9 +6,7 @@ __all__ = ['clear_features', 'forward_selection', 'with_stand_ins', 'imputed']
 # %% ../nbs/measures/13_screening.ipynb #c2
 import numpy as np
 
-from ._groups import Grouping, membership
 from ._response import Response
-from ._ridge import ridge_predictions
 from ._tables import Array
 
 # %% ../nbs/measures/13_screening.ipynb #c5
@@ -57,8 +55,7 @@ def imputed(X: Array, columns: Array, hidden: Array) -> Array | None:
     strong = strength > max(0.3, np.sqrt(2 * np.log(20 * X.shape[1]) / len(X)))
     if not strong.any():
         return None
-    sources = np.argsort(-strength)[: min(50, np.count_nonzero(strong))]
-    table, no_groups = X[:, columns], Grouping((), membership([], len(sources)))
-    table[:, replaced] = ridge_predictions(
-        X[:, sources].astype(np.float64), table[:, replaced], np.ones(len(X)), no_groups)[:, 0]
+    sources = np.argsort(-strength)[: min(50, 1 + len(X) // 30, np.count_nonzero(strong))]
+    table, design = X[:, columns], Z[:, sources].astype(np.float64)
+    table[:, replaced] = design @ np.linalg.lstsq(design, table[:, replaced], rcond=1e-5)[0]
     return table

@@ -116,3 +116,11 @@ def test_repeated_identifiers_are_named():
     X = pd.DataFrame({"patient": [f"P{k // 5}" for k in range(1000)]})
     assert "'patient' has 200 distinct values" in encode(X, ["patient"])[2][0]
     assert encode(X.astype("category"), ["patient"])[2] == []
+
+
+def test_a_discrete_stand_in_does_not_leak_the_feature():
+    rng = np.random.default_rng(0)
+    x = rng.integers(2, size=600)
+    stand_in = np.where(rng.random(600) < 0.6, x, rng.integers(2, size=600))
+    result = total_sobol(np.column_stack([x, stand_in]), x + rng.normal(0, 0.1, 600), random_state=0)
+    assert result["x0"] == pytest.approx(0.25 * (1 - 0.6**2) / 0.26, abs=0.1)
