@@ -31,7 +31,9 @@ DataHome = str | os.PathLike[str] | None
 def _read(name: str, data_home: DataHome) -> Any:
     """The data frame in one of the files, which is downloaded if it is not there."""
     try:
-        import pooch
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "IProgress not found")  # about a bar that is not used
+            import pooch
         import rdata
     except ImportError as error:
         raise ImportError(
