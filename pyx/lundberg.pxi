@@ -17,10 +17,11 @@ cdef class PathWeighting(TreeKernel):
     cdef double *sums         # (row, width)
     cdef Branch *stack
 
-    def __init__(self, RoutedTree tree):
-        self.positions = self.scratch.take_rows(tree.spans[0].n_queries)
-        self.sums = <double *>self.scratch.take(tree.table.n_rows * tree.width, sizeof(double))
-        self.stack = <Branch *>self.scratch.take(tree.max_depth + 2, sizeof(Branch))
+    cdef int prepare(self) except -1 nogil:
+        self.positions = self.workspace.take_rows(self.tree.spans[0].n_queries)
+        self.sums = <double *>self.workspace.take(self.tree.table.n_rows * self.tree.width, sizeof(double))
+        self.stack = <Branch *>self.workspace.take(self.tree.max_depth + 2, sizeof(Branch))
+        return 0
 
     cdef int run_job(self, int32_t node) except -1 nogil:
         cdef Span span = self.tree.spans[node]
@@ -32,7 +33,7 @@ cdef class PathWeighting(TreeKernel):
         self.stack[0] = Branch(node, 0, span.n_queries, 1.0)
         while top != self.stack:
             top -= 1
-            self.tree.pulse.beat(top.count)
+            self.workspace.beat(top.count)
             top = self.descend(top[0], top)
         for i in range(span.n_queries):
             self.record(self.positions[i], self.sums + self.positions[i] * width)

@@ -29,7 +29,8 @@ cdef class Permutation(TreeKernel):
             count = min(WALKERS, end - start)
             for i in range(count):
                 row = self.tree.queries[start + i]
-                walkers[i].source[0], walkers[i].source[1] = row, self.donors[row]
+                walkers[i].source[0] = row
+                walkers[i].source[1] = self.tree.table.places[self.donors[self.tree.table.origins[row]]]
                 walkers[i].node = node
             self.walk(walkers, count, arrived)
             for i in range(count):
@@ -44,7 +45,7 @@ cdef class Permutation(TreeKernel):
         cdef const Node *node
         cdef int32_t i, child, source, walking
         while count:
-            self.tree.pulse.beat(count)
+            self.workspace.beat(count)
             for i in range(count):
                 node = &nodes[walkers[i].node]
                 source = walkers[i].source[dropped[node.test >> 1]]

@@ -41,24 +41,24 @@ cdef class Projection(TreeKernel):
     cdef int32_t n_bounds
     cdef Block *block
 
-    def __init__(self, RoutedTree tree):
-        cdef Py_ssize_t i, test, n_splits = tree.n_splits + 2, n_levels = tree.max_depth + 2
-        cdef Py_ssize_t n_inbag = tree.spans[0].n_inbag, n_queries = tree.spans[0].n_queries
-        self.inbag = self.scratch.take_rows(n_inbag)
-        self.queries = self.scratch.take_rows(n_queries)
-        self.queue = <int32_t *>self.scratch.take(n_splits, sizeof(int32_t))
-        self.visits = <Visit *>self.scratch.take(n_splits, sizeof(Visit))
-        self.stack = <Waiting *>self.scratch.take(n_splits, sizeof(Waiting))
-        self.levels = <Level *>self.scratch.take(n_levels, sizeof(Level))
-        self.means = <double *>self.scratch.take((n_levels + 1) * tree.width, sizeof(double))
-        self.bounds = <float *>self.scratch.take(4 * tree.table.n_features, sizeof(float))
-        self.trail = <Bound *>self.scratch.take(n_splits, sizeof(Bound))
-        # On a cache line's boundary, or half of its vector loads would straddle two.
-        self.block = <Block *>((<size_t>self.scratch.take(1, sizeof(Block) + 63) + 63) & ~<size_t>63)
+    cdef int prepare(self) except -1 nogil:
+        cdef Py_ssize_t i, test, n_splits = self.tree.n_splits + 2, n_levels = self.tree.max_depth + 2
+        cdef Py_ssize_t n_inbag = self.tree.spans[0].n_inbag, n_queries = self.tree.spans[0].n_queries
+        self.inbag = self.workspace.take_rows(n_inbag)
+        self.queries = self.workspace.take_rows(n_queries)
+        self.queue = <int32_t *>self.workspace.take(n_splits, sizeof(int32_t))
+        self.visits = <Visit *>self.workspace.take(n_splits, sizeof(Visit))
+        self.stack = <Waiting *>self.workspace.take(n_splits, sizeof(Waiting))
+        self.levels = <Level *>self.workspace.take(n_levels, sizeof(Level))
+        self.means = <double *>self.workspace.take((n_levels + 1) * self.tree.width, sizeof(double))
+        self.bounds = <float *>self.workspace.take(4 * self.tree.table.n_features, sizeof(float))
+        self.trail = <Bound *>self.workspace.take(n_splits, sizeof(Bound))
+        self.block = <Block *>self.workspace.take(1, sizeof(Block))
         memset(self.block, 0, sizeof(Block))
-        for i in range(tree.n_splits):  # only the tests in use, so that p costs nothing
-            test = tree.nodes[tree.splits[i]].test
+        for i in range(self.tree.n_splits):  # only the tests in use, so that p costs nothing
+            test = self.tree.nodes[self.tree.splits[i]].test
             self.bounds[2 * test] = self.bounds[2 * test + 1] = NAN
+        return 0
 
     cdef int run_job(self, int32_t node) except -1 nogil:
         cdef Span span = self.tree.spans[node]
@@ -111,7 +111,7 @@ cdef class Projection(TreeKernel):
             elif node.threshold <= self.bounds[2 * node.test + 1]:
                 self.enqueue(cell, node.child[1])
             else:
-                self.tree.pulse.beat(cell.rows.n_inbag + cell.rows.n_queries)
+                self.workspace.beat(cell.rows.n_inbag + cell.rows.n_queries)
                 split_span(&self.tree.table.matrix, node, cell.rows, self.inbag, self.queries,
                            self.tree.spare, &passed, &failed)
                 if passed.n_queries and failed.n_queries:
@@ -172,7 +172,7 @@ cdef class Projection(TreeKernel):
                 self.record(block.rows[ROWS + i], self.level_mean(cell.level))
             else:
                 self.record(block.rows[ROWS + i], self.mask_mean(answer, cell.level + 1))
-        return self.tree.pulse.beat(8 * n_visits)
+        return self.workspace.beat(8 * n_visits)
 
     cdef inline const double *mask_mean(self, uint64_t mask, int32_t free_line) noexcept nogil:
         cdef double *mean = self.means + free_line * self.tree.width

@@ -42,18 +42,27 @@ cdef inline void split_span(
 
 @cython.final
 cdef class RoutedTree:
-    """A tree with its rows routed, and the mean target of each node.
+    """A tree and its rows. `send_down` routes them, and finds the mean target of each node.
 
-    `weights` and `targets` have a line for each training row, and those come first in the table. Rows
-    of positive weight are in bag; `is_query` marks other rows, to be predicted.
+    `weights` and `targets` have a line for each training row, in the caller's order, where those come
+    first. Rows of positive weight are in bag; `is_query` marks other rows, to be predicted.
 
     Without `weights` no row is in bag, and `targets` has a line per node: its prediction.
     """
 
     cdef Table table
-    cdef Pulse pulse
-    cdef Scratch scratch
+    cdef Workspace workspace
+    cdef const int64_t[:] left, right, feature
+    cdef const double[:] threshold
+    cdef const uint8_t[:] missing_left
+    cdef const double[::1] weights
+    cdef const uint8_t[::1] is_query
+    cdef const double[:, ::1] targets
+    cdef public Record record        # if set, the kernels check it
+    cdef bint learns                 # whether there are `weights`
     cdef Py_ssize_t n_nodes, width   # width: columns of the targets
+
+    # The rest lives in the workspace, until that serves another tree.
     cdef Node *nodes
     cdef Span *spans
     cdef int32_t *splits     # the nodes that split, depth first
@@ -71,38 +80,39 @@ cdef class RoutedTree:
 
     def __init__(
         self, Table table, tree, const double[::1] weights, const uint8_t[::1] is_query,
-        const double[:, ::1] targets, Pulse pulse,
+        const double[:, ::1] targets, Workspace workspace,
     ):
-        cdef const int64_t[:] left = tree.children_left, right = tree.children_right
-        cdef const int64_t[:] feature = tree.feature
-        cdef const double[:] threshold = tree.threshold
-        cdef const uint8_t[:] missing_left = tree.missing_go_to_left
-        cdef Py_ssize_t n_rows = table.n_rows, n_nodes = left.shape[0], width = targets.shape[1]
-        cdef bint learns = weights is not None
-        self.table, self.pulse, self.n_nodes, self.width = table, pulse, n_nodes, width
-        self.scratch = Scratch()
-        self.nodes = <Node *>self.scratch.take(n_nodes, sizeof(Node))
-        self.spans = <Span *>self.scratch.take(n_nodes, sizeof(Span))
-        self.splits = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
-        self.leaves = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
-        self.stack = <int32_t *>self.scratch.take(n_nodes // 2 + 1, sizeof(int32_t))
-        self.depth = <int32_t *>self.scratch.take(n_nodes, sizeof(int32_t))
-        self.inbag = self.scratch.take_rows(n_rows)
-        self.queries = self.scratch.take_rows(n_rows)
-        self.spare = self.scratch.take_rows(n_rows)
-        self.weight = <double *>self.scratch.take(n_nodes, sizeof(double))
-        self.mean = <double *>self.scratch.take(n_nodes * width, sizeof(double))
-        self.payload = <double *>self.scratch.take(n_rows * (1 + width), sizeof(double))
-        with nogil:
-            self.pack(left, right, feature, threshold, missing_left)
-            self.load_rows(&weights[0] if learns else NULL, weights.shape[0] if learns else 0,
-                           &is_query[0], &targets[0, 0])
-            self.route()
-            if learns:
-                self.average()
-            else:
-                memcpy(self.mean, &targets[0, 0], n_nodes * width * sizeof(double))
-            self.predict()
+        self.table, self.workspace = table, workspace
+        self.left, self.right, self.feature = tree.children_left, tree.children_right, tree.feature
+        self.threshold, self.missing_left = tree.threshold, tree.missing_go_to_left
+        self.weights, self.is_query, self.targets = weights, is_query, targets
+        self.n_nodes, self.width, self.learns = self.left.shape[0], targets.shape[1], weights is not None
+
+    cdef int send_down(self) except -1 nogil:
+        cdef Py_ssize_t n_rows = self.table.n_rows, n_nodes = self.n_nodes, width = self.width
+        self.workspace.release_all()
+        self.nodes = <Node *>self.workspace.take(n_nodes, sizeof(Node))
+        self.spans = <Span *>self.workspace.take(n_nodes, sizeof(Span))
+        self.splits = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.leaves = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.stack = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.depth = <int32_t *>self.workspace.take(n_nodes, sizeof(int32_t))
+        self.inbag = self.workspace.take_rows(n_rows)
+        self.queries = self.workspace.take_rows(n_rows)
+        self.spare = self.workspace.take_rows(n_rows)
+        self.weight = <double *>self.workspace.take(n_nodes, sizeof(double))
+        self.mean = <double *>self.workspace.take(n_nodes * width, sizeof(double))
+        self.payload = <double *>self.workspace.take(n_rows * (1 + width), sizeof(double))
+        self.pack(self.left, self.right, self.feature, self.threshold, self.missing_left)
+        self.load_rows(&self.weights[0] if self.learns else NULL, self.weights.shape[0] if self.learns else 0,
+                       &self.is_query[0], &self.targets[0, 0])
+        self.route()
+        if self.learns:
+            self.average()
+        else:
+            memcpy(self.mean, &self.targets[0, 0], n_nodes * width * sizeof(double))
+        self.predict()
+        return 0
 
     cdef void pack(
         self, const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature,
@@ -132,19 +142,21 @@ cdef class RoutedTree:
         self, const double *weights, Py_ssize_t n_weights, const uint8_t *is_query,
         const double *targets,
     ) noexcept nogil:
-        cdef Py_ssize_t row, k, width = self.width
+        cdef Py_ssize_t row, origin, k, width = self.width
+        cdef const int32_t *origins = &self.table.origins[0]
         cdef int32_t n_inbag = 0, n_queries = 0
         cdef double *payload
         for row in range(self.table.n_rows):
+            origin = origins[row]
             self.queries[n_queries] = <int32_t>row
-            n_queries += is_query[row] != 0
-            if row < n_weights:
+            n_queries += is_query[origin] != 0
+            if origin < n_weights:
                 self.inbag[n_inbag] = <int32_t>row
-                n_inbag += weights[row] > 0
+                n_inbag += weights[origin] > 0
                 payload = self.payload + row * (1 + width)
-                payload[0] = weights[row]
+                payload[0] = weights[origin]
                 for k in range(width):
-                    payload[1 + k] = weights[row] * targets[row * width + k]
+                    payload[1 + k] = weights[origin] * targets[origin * width + k]
         self.spans[0] = Span(0, n_inbag, 0, n_queries)
 
     cdef int route(self) except -1 nogil:
@@ -152,6 +164,7 @@ cdef class RoutedTree:
         cdef int32_t *stack = self.stack
         cdef int32_t child, i, first, second
         cdef Py_ssize_t top = 1
+        self.n_splits = self.n_leaves = self.max_depth = 0
         stack[0], self.depth[0] = (0 if self.n_nodes > 1 else ~0), 0
         while top:
             top -= 1
@@ -169,7 +182,7 @@ cdef class RoutedTree:
             self.max_depth = max(self.max_depth, self.depth[first])
             stack[top], stack[top + 1] = self.nodes[i].child[1], self.nodes[i].child[0]
             top += 2
-            self.pulse.beat(self.spans[i].n_inbag + self.spans[i].n_queries)
+            self.workspace.beat(self.spans[i].n_inbag + self.spans[i].n_queries)
         return 0
 
     cdef inline double add_up(self, const int32_t *rows, int32_t count, double *sums) noexcept nogil:
@@ -235,21 +248,3 @@ cdef class RoutedTree:
             leaf = max(leaf, self.spare[q])
             for k in range(width):
                 self.payload[self.queries[q] * (1 + width) + 1 + k] = self.mean[self.leaves[leaf] * width + k]
-
-    def has_weights(self, const double[:] recorded):
-        """Whether every node holds the in-bag weight that was recorded for it. NaN matches all."""
-        cdef Py_ssize_t i
-        for i in range(self.n_nodes):
-            if fabs(self.weight[i] - recorded[i]) > 1e-7 * recorded[i]:
-                return False
-        return True
-
-    def has_means(self, const double[:, :] recorded, const double[::1] offset, double unit, double slack):
-        """Whether the first nodes have the `recorded` means of y, within `slack` for each row summed."""
-        cdef Py_ssize_t i, k
-        for k in range(self.width):
-            for i in range(recorded.shape[0]):
-                if (fabs(self.mean[i * self.width + k] - (recorded[i, k] - offset[k]) / unit)
-                        > 1e-7 + slack * (self.spans[i].n_inbag + 4)):
-                    return False
-        return True

@@ -30,7 +30,7 @@ static inline void gather_dense_portable(
 /* Copy whole rows, of `width` >= 4 adjacent floats, into columns that lie `pitch` floats apart. */
 static inline void transpose_rows_portable(
         const float *data, ptrdiff_t step, int width,
-        const int32_t *rows, int count, float *columns, int pitch) {
+        const int32_t *rows, int count, float *columns, ptrdiff_t pitch) {
     for (int i = 0; i < count; i++)
         for (int j = 0; j < width; j++) columns[j * pitch + i] = data[rows[i] * step + j];
 }
@@ -93,7 +93,7 @@ AVX2 static ptrdiff_t partition_dense_avx2(
 
 AVX2 static void transpose_rows_avx2(
         const float *data, ptrdiff_t step, int width,
-        const int32_t *rows, int count, float *columns, int pitch) {
+        const int32_t *rows, int count, float *columns, ptrdiff_t pitch) {
     for (int i = 0; i < count; i += 8) {
         const float *row[8];
         for (int lane = 0; lane < 8; lane++) row[lane] = data + rows[i + lane] * step;

@@ -1,4 +1,4 @@
-# What every kernel needs: scratch memory, a way to be interrupted, and the vector primitives.
+# What every kernel needs: the C library and the vector primitives.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
@@ -21,17 +21,13 @@ cdef extern from "rows.h" nogil:
                                int32_t *rows, Py_ssize_t count, int32_t *spare)
     void gather_dense(const float *column, Py_ssize_t step, const int32_t *rows, int count, float *values)
     void transpose_rows(const float *data, Py_ssize_t step, int width,
-                        const int32_t *rows, int count, float *columns, int pitch)
+                        const int32_t *rows, int count, float *columns, Py_ssize_t pitch)
 
 cdef extern from "lanes.h" nogil:
     enum: LANES
     enum: ROWS
     uint32_t split_lanes(const float *column, float threshold, uint32_t reach, uint32_t *cells)
     uint32_t close_level(const uint32_t *cells, uint32_t *answers)
-
-cdef enum:
-    MAX_BUFFERS = 16        # buffers that one Scratch can own
-    POLL_EVERY = 1 << 22    # row visits between two looks for Ctrl-C: some tens of milliseconds
 
 
 def choose_vector_code(bint wanted):
@@ -43,53 +39,3 @@ def choose_vector_code(bint wanted):
 
 prepare_rows()
 choose_vector_code(True)
-
-
-@cython.final
-cdef class Scratch:
-    """Uninitialised buffers that are freed together."""
-
-    cdef void *buffers[MAX_BUFFERS]
-    cdef int n_buffers
-
-    cdef void *take(self, Py_ssize_t count, size_t item_size) except NULL:
-        cdef size_t size = max(count, 1) * item_size
-        cdef void *buffer = malloc(size) if self.n_buffers < MAX_BUFFERS else NULL
-        if buffer == NULL:
-            raise MemoryError(f"Could not allocate {size:,} bytes for a tree. Lower n_jobs.")
-        self.buffers[self.n_buffers] = buffer
-        self.n_buffers += 1
-        return buffer
-
-    cdef int32_t *take_rows(self, Py_ssize_t count) except NULL:
-        """Row numbers, all valid, with the margin that vector code reads past their end."""
-        return <int32_t *>memset(self.take(count + ROWS, 4), 0, (count + ROWS) * 4)
-
-    def __dealloc__(self):
-        cdef int i
-        for i in range(self.n_buffers):
-            free(self.buffers[i])
-
-
-@cython.final
-cdef class Pulse:
-    """Ends a kernel early: on Ctrl-C in the main thread, or once `stop[0]` is set elsewhere."""
-
-    cdef const uint8_t[::1] stop
-    cdef int64_t work  # row visits since the last look
-
-    def __init__(self, const uint8_t[::1] stop):
-        self.stop = stop
-
-    cdef inline int beat(self, int64_t work) except -1 nogil:
-        self.work += work
-        if self.work >= POLL_EVERY:
-            self.work = 0
-            self.look()
-        return 0
-
-    cdef int look(self) except -1 with gil:
-        PyErr_CheckSignals()
-        if self.stop[0]:
-            raise InterruptedError("The caller has stopped waiting for this tree.")
-        return 0

@@ -2,52 +2,111 @@
 #
 # A test is the number 2 * feature + negated. A row passes it where its value, negated or not, is at
 # most a threshold. NaN passes no test; a node that sends NaN left is stored negated.
+#
+# A dense table is kept by columns, which suits a test of many rows. A long one, whose columns do not
+# stay in cache, is also kept by rows, which suits many tests of a few rows.
 
 cdef enum:
-    NARROW = 32     # up to this many features, copying whole rows beats picking values
-    SMALL = 65536   # up to this many values, a second copy, by columns, stays in cache
+    NARROW = 32    # up to this many features, copying whole rows beats picking values
+    CROWDED = 64   # a test of more than one row in this many reads a column
+    TILE = 64      # rows and columns that are transposed together
+
+cdef struct Strided:
+    const float *data
+    Py_ssize_t row_step      # floats from a row to the next
+    Py_ssize_t column_step   # floats from a column to the next
 
 cdef struct Matrix:
-    const float *data
-    Py_ssize_t row_step      # dense: floats from a row to the next
-    Py_ssize_t column_step   # dense: floats from a column to the next
+    Strided many, few        # dense: where to read many rows, and where to read few
+    int32_t crowd            # dense: how many rows are many
+    const float *whole_rows  # dense: the same values, row after row, if rows are short
+    int narrow               # and then the number of features; else 0
     const int64_t *indptr    # CSR: where each row starts; NULL if dense
     const int32_t *indices   # CSR: the column of each entry, sorted within a row
-    const float *whole_rows  # the same values, row after row, if rows are short
-    int narrow               # and then the number of features; else 0
+    const float *entries     # CSR: and its value
+
+
+cdef Strided strided(const float[:, :] X):
+    cdef Py_ssize_t size = sizeof(float)
+    return Strided(&X[0, 0], X.strides[0] // size, X.strides[1] // size)
+
+
+cdef object by_columns(X):
+    """`X` with each column contiguous. NumPy's own copy is up to five times slower."""
+    if X.shape[1] < 4 or X.flags.f_contiguous or not X.flags.c_contiguous:
+        return np.asfortranarray(X)
+    cdef const float[:, ::1] source = X
+    cdef Py_ssize_t n_rows = source.shape[0], width = source.shape[1], i, tile, band, top, left
+    cdef Py_ssize_t pitch = ((n_rows + 15) // 16 | 1) * 16  # an odd number of cache lines
+    cdef int32_t rows[TILE]
+    result = np.empty((width, pitch), np.float32)
+    cdef float[:, ::1] columns = result
+    with nogil:
+        for tile in range((width + TILE - 1) // TILE):
+            left = min(tile * TILE, width - 4)
+            for band in range((n_rows + TILE - 1) // TILE):
+                top = band * TILE
+                for i in range(TILE):
+                    rows[i] = <int32_t>min(top + i, n_rows - 1)
+                transpose_rows(&source[0, left], width, <int>min(TILE, width - left), rows,
+                               <int>min(TILE, n_rows - top), &columns[left, top], pitch)
+    return result.T[:n_rows]
 
 
 @cython.final
 cdef class Table:
-    """A view of an aligned float32 array, or of the three arrays of a canonical CSR matrix."""
+    """An aligned float32 array or a canonical CSR matrix, laid out for the kernels. Threads share it.
+
+    A long dense table comes reordered: row i of `X` is the caller's row `origins[i]`. Kernels number
+    rows as they are stored, and translate what they take from the caller and what they give back.
+    """
 
     cdef Matrix matrix
-    cdef readonly Py_ssize_t n_rows, n_features
-    cdef bint has_nan
-    cdef object owner  # keeps the memory alive
+    cdef readonly Py_ssize_t n_rows, n_features, n_stored
+    cdef bint has_nan, reordered
+    cdef const int32_t[::1] origins, places   # from a stored row to the caller's, and back
+    cdef object X, owner                      # keep the memory alive
 
-    def __init__(self, X, bint has_nan):
-        cdef const float[:, :] dense
+    def __init__(self, X, bint has_nan, origins):
+        self.has_nan, self.reordered = has_nan, origins is not None
+        (self.n_rows, self.n_features), self.n_stored = X.shape, X.size
+        self.origins = self.places = np.arange(self.n_rows, dtype=np.int32)
+        if self.reordered:
+            places = np.empty_like(origins)
+            places[origins] = self.origins
+            self.origins, self.places = origins, places
+        if isinstance(X, np.ndarray):
+            self.load_dense(X)
+        else:
+            self.load_sparse(X)
+
+    def __reduce__(self):
+        return Table, (self.X, self.has_nan, np.asarray(self.origins) if self.reordered else None)
+
+    def take(self, rows):
+        """A copy of some of the caller's rows."""
+        return self.X[np.asarray(self.places)[rows]]
+
+    cdef load_dense(self, X):
+        cdef bint narrow = 4 <= self.n_features <= NARROW
+        self.owner = by_columns(X)
+        self.X = np.ascontiguousarray(X) if narrow or self.reordered else self.owner
+        self.matrix.many = self.matrix.few = strided(self.owner)
+        if self.reordered:
+            self.matrix.few, self.matrix.crowd = strided(self.X), <int32_t>(self.n_rows // CROWDED)
+        if narrow:
+            self.matrix.whole_rows, self.matrix.narrow = strided(self.X).data, self.n_features
+
+    cdef load_sparse(self, X):
         cdef const float[::1] data
         cdef const int64_t[::1] indptr
         cdef const int32_t[::1] indices
-        self.n_rows, self.n_features = X.shape
-        self.has_nan = has_nan
-        if isinstance(X, np.ndarray):
-            if X.flags.c_contiguous and 4 <= self.n_features <= NARROW:
-                dense = X
-                self.matrix.whole_rows, self.matrix.narrow = &dense[0, 0], self.n_features
-            dense = np.asfortranarray(X) if X.size <= SMALL else X
-            self.owner = X, dense
-            self.matrix.data = &dense[0, 0]
-            self.matrix.row_step = dense.strides[0] // <Py_ssize_t>sizeof(float)
-            self.matrix.column_step = dense.strides[1] // <Py_ssize_t>sizeof(float)
-            return
+        self.X = X
         self.owner = X.data, np.asarray(X.indptr, np.int64), np.asarray(X.indices, np.int32)
         data, indptr, indices = self.owner
         self.matrix.indptr = &indptr[0]
         if data.shape[0]:
-            self.matrix.data, self.matrix.indices = &data[0], &indices[0]
+            self.matrix.entries, self.matrix.indices = &data[0], &indices[0]
 
 
 cdef inline float sign_of(int32_t test) noexcept nogil:
@@ -62,13 +121,13 @@ cdef inline float sparse_value(const Matrix *X, int32_t row, int32_t feature) no
         half = count >> 1
         first += half * (X.indices[first + half] <= feature)
         count -= half
-    return X.data[first] if X.indices[first] == feature else 0
+    return X.entries[first] if X.indices[first] == feature else 0
 
 
 cdef inline float tested_value(const Matrix *X, int32_t row, int32_t test) noexcept nogil:
     if X.indptr != NULL:
         return sign_of(test) * sparse_value(X, row, test >> 1)
-    return sign_of(test) * X.data[row * X.row_step + (test >> 1) * X.column_step]
+    return sign_of(test) * X.few.data[row * X.few.row_step + (test >> 1) * X.few.column_step]
 
 
 cdef inline void gather(
@@ -77,7 +136,7 @@ cdef inline void gather(
     """Copy out what `test` reads. `rows` and `values` are padded to a multiple of 8."""
     cdef int i
     if X.indptr == NULL and not test & 1:
-        gather_dense(X.data + (test >> 1) * X.column_step, X.row_step, rows, count, values)
+        gather_dense(X.few.data + (test >> 1) * X.few.column_step, X.few.row_step, rows, count, values)
         return
     for i in range(count):
         values[i] = tested_value(X, rows[i], test)
@@ -88,9 +147,10 @@ cdef inline int32_t partition(
 ) noexcept nogil:
     """Move the rows that pass to the front, both sides in their order, and count them."""
     cdef int32_t i, row, passed = 0
+    cdef const Strided *dense = &X.many if count >= X.crowd else &X.few
     if X.indptr == NULL and not test & 1:
         return <int32_t>partition_dense(
-            X.data + (test >> 1) * X.column_step, X.row_step, threshold, rows, count, spare)
+            dense.data + (test >> 1) * dense.column_step, dense.row_step, threshold, rows, count, spare)
     for i in range(count):
         row = rows[passed] = spare[i - passed] = rows[i]
         passed += tested_value(X, row, test) <= threshold

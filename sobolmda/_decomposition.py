@@ -114,7 +114,7 @@ def mda_decomposition(
     """
     seed = draw_seed(random_state)
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
-        shared = forest_permutations(seed + 1, problem.X.shape[0], n_repeats)
+        shared = forest_permutations(seed + 1, problem.table.n_rows, n_repeats)
         run = partial(score, problem, label="Decomposition", n_jobs=n_jobs, progress=progress)
         total = forest_result(run([project]), problem, "Sobol-MDA", needs_stand_ins=True)
         averaged, permuted = (

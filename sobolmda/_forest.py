@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from ._kernels import Pulse, RoutedTree, Table
+from ._kernels import RoutedTree, Table, Workspace
 from ._response import Response, find_classes, is_numeric
 from ._tables import Array, as_numbers
 
@@ -156,10 +156,10 @@ class Ensemble(ABC):
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
-        pulse: Pulse,
+        workspace: Workspace,
     ) -> RoutedTree:
-        """One tree with its in-bag rows and the queries routed."""
-        return RoutedTree(table, self.tree(index), counts, is_query, response.targets, pulse)
+        """One tree, with the in-bag rows and the queries that a kernel will route."""
+        return RoutedTree(table, self.tree(index), counts, is_query, response.targets, workspace)
 
 # %% ../nbs/core/05_forest.ipynb #c11
 class ArrayEnsemble(Ensemble):

@@ -6,16 +6,19 @@ __all__ = ['count_workers', 'run_in_order', 'draw_seed', 'check_count', 'progres
 # %% ../nbs/core/09_parallel.ipynb #c2
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
 from importlib.util import find_spec
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
 import joblib
 import numpy as np
-from joblib.parallel import get_active_backend
+from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn.utils import check_random_state
 from sklearn.utils import parallel as sklearn_parallel
 
@@ -30,12 +33,16 @@ def count_workers(n_jobs: int | None) -> int:
 def run_in_order(
     function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], n_jobs: int | None,
     prefer: str | None = None,
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     """Yield `function(shared, task)` for each task."""
     if count_workers(n_jobs) == 1:
         yield from (function(shared, task) for task in tasks)
         return
-    if (client := getattr(get_active_backend()[0], "client", None)) is not None:
+    backend = get_active_backend(prefer=prefer)[0]
+    if prefer == "threads" and type(backend) is ThreadingBackend:
+        yield from _on_threads(partial(_call, function, shared=shared), iter(tasks), count_workers(n_jobs))
+        return
+    if (client := getattr(backend, "client", None)) is not None:
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
     # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
     tools = joblib if prefer == "threads" else sklearn_parallel
@@ -55,6 +62,30 @@ def _dumps(shared: Any) -> bytes:
     import cloudpickle  # comes with dask; unlike pickle it takes a user's lambda
 
     return cloudpickle.dumps(shared)
+
+# %% ../nbs/core/09_parallel.ipynb #9f7cb892
+def _on_threads(call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
+    pool = ThreadPoolExecutor(n_threads - 1, "sobolmda-worker")
+    window: deque[tuple[Any, Future[Any]]] = deque()
+
+    def take_over() -> bool:
+        """Run, in this thread, a task that the pool has not begun. The first is left to the pool."""
+        for place, (task, future) in enumerate(window):
+            if place and future.cancel():
+                window[place] = task, Future()
+                window[place][1].set_result(call(task))
+                return True
+        return False
+
+    try:
+        while True:
+            window += [(task, pool.submit(call, task)) for task in islice(tasks, 2 * n_threads - len(window))]
+            if not window:
+                return
+            if window[0][1].done() or not take_over():
+                yield window.popleft()[1].result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 # %% ../nbs/core/09_parallel.ipynb #c7
 def draw_seed(random_state: Any) -> int:

@@ -4,32 +4,22 @@
 __all__ = ['project', 'projected_predict']
 
 # %% ../nbs/measures/02_projection.ipynb #c2
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ._groups import ColumnFinder, Grouping, membership
 from ._kernels import Projection, RoutedTree
 from ._parallel import progress_bar
-from ._problem import Problem, explained, make_problem, read_model
+from ._problem import explained, make_problem, read_model
 from ._scoring import no_out_of_bag_rows, sum_trees
-from ._tables import Array, contains_nan, kernel_layout
+from ._tables import Array
 from ._trust import warn
 
 # %% ../nbs/measures/02_projection.ipynb #c4
 def project(tree: RoutedTree, index: int, is_query: Array) -> Projection:
     """The kernel of the Sobol-MDA."""
     return Projection(tree)
-
-
-def _with_new_rows(problem: Problem, new: Any) -> Problem:
-    if sparse.issparse(problem.X) or sparse.issparse(new):
-        X = sparse.vstack([sparse.csr_array(problem.X), sparse.csr_array(new)], format="csr")
-    else:
-        X = kernel_layout(np.vstack([problem.X, new]))
-    return replace(problem, X=X, has_nan=contains_nan(X), n_new=new.shape[0])
 
 
 def projected_predict(
@@ -72,11 +62,9 @@ def projected_predict(
     """
     ensemble, columns = read_model(forest, X)
     dropped = membership([ColumnFinder(columns.labels).find_all(drop)], len(columns.labels))
-    problem = make_problem(ensemble, columns, y, Grouping(("drop",), dropped), sample_weight)
-    if X_new is not None:
-        problem = _with_new_rows(problem, columns.read(X_new))
+    problem = make_problem(ensemble, columns, y, Grouping(("drop",), dropped), sample_weight, X_new=X_new)
     bar = progress_bar(ensemble.n_trees, "Projecting", "tree", progress)
-    with explained(columns, y), bar:
+    with explained(columns.explain, y), bar:
         tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
     rows, response, doubts = slice(-problem.n_new, None), problem.response, list(problem.notes)
     counts = tally.counts[rows]

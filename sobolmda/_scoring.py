@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from ._kernels import Tally
+from ._kernels import Changes, Tally
 from ._memory import require_memory
 from ._parallel import progress_bar
 from ._problem import Problem
 from ._response import Response, weighted_variance
 from ._tables import Array
-from ._traversal import Changes, Kernel, group_blocks, tree_changes
+from ._traversal import Kernel, group_blocks, tree_changes
 
 # %% ../nbs/core/11_scoring.ipynb #c4
 @dataclass
@@ -60,16 +60,9 @@ def no_out_of_bag_rows() -> ValueError:
     )
 
 # %% ../nbs/core/11_scoring.ipynb #c5
-def _fill(tally: Tally, trees: Iterator[Changes], bar: Any) -> list[tuple[Array, Array]] | None:
-    """Add trees to a tally. Returns where they touched it, or None if that is most of it."""
-    touched, room = [], tally.shifts.size // 2
-    for changes in trees:
-        tally.add(*changes)
+def _fill(tally: Tally, trees: Iterator[Changes], bar: Any) -> None:
+    for _ in map(tally.add, trees):  # a loop variable would keep one tree's changes during the next
         bar.update()
-        room -= changes.deltas.size
-        if room >= 0:
-            touched.append((changes.runs, changes.rows))
-    return touched if room >= 0 else None
 
 
 def _score_pass(
@@ -83,10 +76,10 @@ def _score_pass(
     mean, squares, n_scored = np.zeros((n_groups, width + 1)), np.zeros((n_groups, width + 1)), 0
     for start in range(0, n_trees, block_size):
         size = min(block_size, n_trees - start)
-        touched = _fill(tally, islice(changes, size), bar)
+        _fill(tally, islice(changes, size), bar)
         weights = response.weights * (tally.counts > 0)
         total = weights.sum()
-        rise = tally.settle(touched, _residuals(response, tally.plain, tally.counts),
+        rise = tally.settle(_residuals(response, tally.plain, tally.counts),
                             weights * (size / (total or 1)), pooling, rows) / size
         if total > 0:  # Welford's update, each block weighted by its number of trees
             rise = np.column_stack([rise, (rise * pooling).sum(axis=1)])
@@ -127,7 +120,7 @@ def score(
 # %% ../nbs/core/11_scoring.ipynb #c9
 def sum_trees(problem: Problem, kernel: Kernel, groups: Array, n_jobs: int | None, bar: Any) -> Tally:
     """The sums over all trees, for one block of groups."""
-    tally = Tally(problem.X.shape[0], len(groups), problem.response.targets.shape[1])
+    tally = Tally(problem.table.n_rows, len(groups), problem.response.targets.shape[1])
     with closing(tree_changes(problem, kernel, problem.grouping.members[groups], n_jobs)) as trees:
         _fill(tally, trees, bar)
     return tally

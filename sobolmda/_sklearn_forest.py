@@ -6,7 +6,9 @@ __all__ = ['check_supported', 'check_fitted', 'NotTrainingData', 'SklearnEnsembl
 # %% ../nbs/core/06_sklearn_forest.ipynb #c2
 import copy
 import re
+import threading
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,7 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.class_weight import compute_sample_weight
 
 from ._forest import Ensemble, Tree
-from ._kernels import Pulse, RoutedTree, Table, count_draws
+from ._kernels import Record, RoutedTree, Table, Workspace, count_draws
 from ._response import Response, class_codes
 from ._tables import Array, as_numbers, contains_nan
 
@@ -63,9 +65,17 @@ def check_fitted(model: Any, attribute: str) -> None:
         )
 
 # %% ../nbs/core/06_sklearn_forest.ipynb #c8
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.generator = np.random.RandomState(0)
+
+
+_per_thread = _PerThread()
+
+
 def _draws(forest: Any, indices: range) -> Iterator[Array]:
     view, tree = copy.copy(forest), copy.copy(forest.estimators_[0])
-    view.estimators_, tree.random_state = [tree], np.random.RandomState(0)
+    view.estimators_, tree.random_state = [tree], _per_thread.generator
     for index in indices:
         tree.random_state.seed(forest.estimators_[index].random_state)
         yield view.estimators_samples_[0]
@@ -84,6 +94,11 @@ def _refusal(finding: str) -> NotTrainingData:
         "were given to fit, with rows and columns in the same order. For test data, use "
         "train_test_mda."
     )
+
+
+def _mismatch(index: int, of_y: bool) -> NotTrainingData:
+    return _refusal(f"y does not give the values that tree {index} recorded." if of_y else
+                    f"These rows do not fill the leaves of tree {index} as they did at fit.")
 
 
 class SklearnEnsemble(Ensemble):
@@ -182,40 +197,45 @@ class SklearnEnsemble(Ensemble):
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
-        pulse: Pulse,
+        workspace: Workspace,
     ) -> RoutedTree:
         recorded = self.trees[index].tree_.weighted_n_node_samples
         if getattr(self.model, "class_weight", None) == "balanced_subsample":
             drawn = np.repeat(np.arange(len(counts)), counts.astype(int))
             counts = counts * compute_sample_weight("balanced", self.codes, indices=drawn)
         if recorded[0] == 0:  # all its rows had weight 0, so it predicts nothing
-            return super().route(index, 0 * counts, 0 * is_query, table, response, pulse)
+            return super().route(index, 0 * counts, 0 * is_query, table, response, workspace)
         unsound = None if self.gappy is None else _below_splits_on(self.tree(index), self.gappy)
-        recorded = recorded if unsound is None else np.where(unsound, np.nan, recorded)
-        for factor in self.factors:
-            weights = counts if factor is None else counts * factor
-            if len(self.factors) > 1 and not np.isclose(weights.sum(), recorded[0], atol=0):
-                continue
-            routed = super().route(index, weights, is_query, table, response, pulse)
-            if routed.has_weights(recorded):
-                if not self._has_response(index, routed, weights, response, unsound):
-                    raise _refusal(f"y does not give the values that tree {index} recorded.")
+        record = self._record(index, response, unsound)
+        candidates = [counts if factor is None else counts * factor for factor in self.factors]
+        if len(candidates) > 1:
+            candidates = [w for w in candidates if np.isclose(w.sum(), recorded[0], atol=0)]
+        medians = self.trees[index].criterion == "absolute_error"
+        for weights in candidates:
+            routed = super().route(index, weights, is_query, table, response, workspace)
+            routed.record = record
+            if len(candidates) == 1 and not medians:  # nothing to decide: the kernel's check will do
                 return routed
-        raise _refusal(f"These rows do not fill the leaves of tree {index} as they did at fit.")
+            if record.is_filled_by(routed):
+                if medians and not self._has_deviation(index, weights, response):
+                    raise _mismatch(index, of_y=True)
+                return routed
+        raise _mismatch(index, of_y=False)
 
-    def _has_response(
-        self, index: int, routed: RoutedTree, weights: Array, response: Response, unsound: Array | None
-    ) -> bool:
+    def _record(self, index: int, response: Response, unsound: Array | None) -> Record:
         tree = self.trees[index]
-        if tree.criterion == "absolute_error":
-            deviations = np.abs(response.targets - self.node_values(index, response)[0])
-            gap = np.average(deviations, 0, weights).mean() - tree.tree_.impurity[0] / response.unit
-            return abs(gap) <= 1e-7 + response.rounding * len(weights)
+        weights = tree.tree_.weighted_n_node_samples
         values = tree.tree_.value[:, :, 0] if response.classes is None else self.node_values(index, response)
         if unsound is not None:
-            values = np.where(unsound[:, None], np.nan, values)
-        means = values if tree.monotonic_cst is None else values[:1]
-        return routed.has_means(means, response.offset, response.unit, response.rounding)
+            weights, values = np.where(unsound, np.nan, weights), np.where(unsound[:, None], np.nan, values)
+        n_means = 0 if tree.criterion == "absolute_error" else None if tree.monotonic_cst is None else 1
+        return Record(weights, values[:n_means], response.offset, response.unit, response.rounding,
+                      partial(_mismatch, index))
+
+    def _has_deviation(self, index: int, weights: Array, response: Response) -> bool:
+        deviations = np.abs(response.targets - self.node_values(index, response)[0])
+        gap = np.average(deviations, 0, weights).mean() - self.trees[index].tree_.impurity[0] / response.unit
+        return abs(gap) <= 1e-7 + response.rounding * len(weights)
 
 
 def _below_splits_on(tree: Tree, features: Array) -> Array:

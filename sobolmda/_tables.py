@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'is_frame', 'as_table', 'count_columns', 'column_labels', 'default_labels', 'take_rows', 'take_columns',
-           'mix_rows', 'blank_columns', 'as_numbers', 'kernel_layout', 'contains_nan']
+           'mix_rows', 'blank_columns', 'as_numbers', 'contains_nan']
 
 # %% ../nbs/core/02_tables.ipynb #c2
 from collections.abc import Sequence
@@ -138,14 +138,6 @@ def as_numbers(X: Any, dtype: Any) -> Any:
             f"X must hold finite numbers or NaN ({error}). If the forest was fitted on encoded "
             "columns, pass those, or pass the whole Pipeline with the raw table."
         ) from error
-
-
-def kernel_layout(X: Any) -> Any:
-    """A float32 matrix in the memory order that the kernels read fastest."""
-    if sparse.issparse(X):
-        return X
-    columns_fit_in_cache = X.shape[1] > 32 and X.shape[0] <= 8192 and X.size <= 2**21
-    return np.require(X, np.float32, ["F" if columns_fit_in_cache else "C", "A"])
 
 
 def contains_nan(X: Any) -> bool:

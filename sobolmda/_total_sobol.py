@@ -14,10 +14,10 @@ from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from ._encoding import encode, is_categorical, really_holds
 from ._forest import Ensemble
 from ._groups import FeatureGroups, Grouping, make_grouping, membership
-from ._kernels import Pulse, RoutedTree, Table
+from ._kernels import RoutedTree, Table, Workspace
 from ._memory import require_memory
 from ._parallel import draw_seed, progress_bar
-from ._problem import Problem
+from ._problem import Problem, lay_out
 from ._projection import project
 from ._reporting import check_choice, make_result
 from ._response import Response, find_classes, is_numeric, make_response, read_weights, read_y
@@ -34,7 +34,6 @@ from sobolmda._tables import (
     count_columns,
     default_labels,
     is_frame,
-    kernel_layout,
     take_rows,
 )
 
@@ -44,10 +43,10 @@ class _OwnForest(SklearnEnsemble):
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
-        pulse: Pulse,
+        workspace: Workspace,
     ) -> RoutedTree:
         weights = counts * response.weights
-        return Ensemble.route(self, index, weights, is_query, table, response, pulse)
+        return Ensemble.route(self, index, weights, is_query, table, response, workspace)
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,8 @@ class _Grower:
                      max_samples=min(len(self.X), 50_000), n_jobs=self.n_jobs,
                      random_state=draw_seed(self.rng), **size)
         model.fit(np.asfortranarray(self.X), targets[:, 0] if targets.shape[1] == 1 else targets)
-        problem = Problem(_OwnForest(model), kernel_layout(self.X), False,
+        ensemble = _OwnForest(model)
+        problem = Problem(ensemble, lay_out(self.X, ensemble),
                           replace(self.response, targets=targets), self.grouping, False, ())
         tally = sum_trees(problem, project, np.arange(len(self.grouping.names)), self.n_jobs, self.bar)
         fitted = np.zeros((len(targets), 1 + len(self.grouping.names), targets.shape[1]), np.float32)

@@ -57,6 +57,6 @@ def train_test_mda(
     check_choice(scale, "scale", ("sobol", "raw"))
     method = "Train/test MDA"
     with prepare(forest, X_test, y_test, feature_groups, sample_weight, held_out=True) as problem:
-        kernels = forest_permutations(draw_seed(random_state), problem.X.shape[0], n_repeats)
+        kernels = forest_permutations(draw_seed(random_state), problem.table.n_rows, n_repeats)
         scores = score(problem, kernels, method, per_row=per_row, n_jobs=n_jobs, progress=progress)
     return forest_result(scores, problem, method, scale, factor=2)

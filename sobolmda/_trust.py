@@ -83,9 +83,9 @@ def stand_in_doubts(problem: Problem, values: Array) -> Iterator[str]:
     """Doubts about trees that had no reason to split on a correlated stand-in."""
     if problem.ensemble.split_share <= 0.8:
         return
-    n_rows, n_columns = problem.X.shape
+    n_rows, n_columns = problem.table.n_rows, problem.table.n_features
     n_sampled = min(n_rows, 2000, max(100, 2**21 // n_columns))
-    sample = problem.X[np.linspace(0, n_rows - 1, n_sampled).astype(int)]
+    sample = problem.table.take(np.linspace(0, n_rows - 1, n_sampled).astype(int))
     # Above this, no pair of columns correlates by chance alone.
     strong = max(0.65, np.tanh(np.sqrt(2 * np.log(200 * n_columns) / max(n_sampled - 3, 1))))
     for group in np.argsort(-values)[: min(10, np.count_nonzero(values > 0.02))]:

@@ -1,14 +1,17 @@
 """Properties of the compiled kernels, on seeded random forests."""
 
+import pickle
+
 import numpy as np
 import pytest
 from oracles import ON_A_FOREST, OUT_OF_BAG, arrays_of, assert_close, oracle
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from sobolmda import Forest, _kernels, _traversal, projected_predict, sobol_mda
+from sobolmda import Forest, _kernels, _problem, _traversal, projected_predict, sobol_mda
 from sobolmda._forest import Tree
 from sobolmda._projected_cart import projected_cart
+from sobolmda._projection import project
 
 
 @pytest.fixture
@@ -55,8 +58,10 @@ def random_case(seed):
     return trees, inbag, X, y, groups
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_kernels_equal_their_definitions(seed, portable):
+@pytest.mark.parametrize("seed", range(170))
+def test_kernels_equal_their_definitions(seed, portable, monkeypatch):
+    if seed >= 120:  # store the table as if it were long
+        monkeypatch.setattr(_problem, "LONG", 0)
     trees, inbag, X, y, groups = random_case(seed)
     forest = Forest.from_arrays([tree._asdict() for tree in trees], inbag)
     table = sparse.csr_array(X) if seed % 4 == 1 else X
@@ -72,7 +77,9 @@ def test_kernels_equal_their_definitions(seed, portable):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_grown_trees_on_new_rows(seed):
+def test_grown_trees_on_new_rows(seed, monkeypatch):
+    if seed % 5 < 2:
+        monkeypatch.setattr(_problem, "LONG", 0)
     rng = np.random.default_rng(seed)
     X = np.round(rng.normal(size=(500, 5)), seed % 3).astype(np.float32)
     X[rng.random(X.shape) < 0.1 * (seed % 4 == 0)] = np.nan
@@ -84,6 +91,58 @@ def test_grown_trees_on_new_rows(seed):
     assert_close(
         projected_predict(forest, X, y, drop, X_new=X_new), projected_cart(tree, X, y, counts, X_new, drop)
     )
+
+
+@pytest.mark.parametrize("method", ON_A_FOREST)
+def test_order_of_storage_changes_nothing(method, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(_problem.LONG + 500, 6)).astype(np.float32)
+    y, weights = X[:, 0] * X[:, 1] + rng.normal(size=len(X)), rng.random(len(X))
+    X[rng.random(X.shape) < 0.05] = np.nan
+    forest = RandomForestRegressor(3, max_features=2, min_samples_leaf=4, random_state=0).fit(X, y, weights)
+
+    def measure(table):
+        return ON_A_FOREST[method](forest, table, y, sample_weight=weights, per_row=True)
+
+    reordered = [measure(form) for form in (X, np.asfortranarray(X), X.repeat(2, axis=1)[:, ::2])]
+    monkeypatch.setattr(_problem, "LONG", len(X))
+    plain = measure(X)
+    for result in reordered:
+        assert_close(result.values, plain.values)
+        assert_close(result.per_row, plain.per_row)
+
+
+@pytest.mark.parametrize("n", [2, 63, 65, 130])
+@pytest.mark.parametrize("p", [3, 4, 33, 64, 65, 67, 131])
+def test_a_table_holds_its_values_and_pickles(n, p):
+    X = np.arange(n * p, dtype=np.float32).reshape(n, p)
+    origins = np.random.default_rng(0).permutation(n).astype(np.int32)
+    for table in (_kernels.Table(X, False, None), _kernels.Table(X[origins], False, origins)):
+        for copy in (table, pickle.loads(pickle.dumps(table))):
+            assert np.array_equal(copy.take(np.arange(n)), X)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_kept_changes_settle_as_their_sums_do(width):
+    """With so many features the tally keeps each tree's changes; asking for `shifts` sums them."""
+    rng = np.random.default_rng(width)
+    X, y = rng.normal(size=(80, 3000)), rng.normal(size=(80, width))
+    forest = RandomForestRegressor(12, max_features=30, random_state=0).fit(X, y.squeeze())
+    with _problem.prepare(forest, X, y, None, None) as problem:
+        trees = list(_traversal.tree_changes(problem, project, problem.grouping.members, 1))
+    kept, summed = _kernels.Tally(80, 3000, width), _kernels.Tally(80, 3000, width)
+    for changes in trees:
+        kept.add(changes)
+        summed.add(pickle.loads(pickle.dumps(changes)))
+    means = summed.shifts / summed.counts.clip(1)[:, None, None]
+    weights, pooling = rng.random(80), rng.random(width)
+    expected = weights[:, None, None] * ((y[:, None] - means) ** 2 - y[:, None] ** 2)
+    assert expected.any()
+    for tally in (kept, summed):
+        per_row = np.zeros((80, 3000))
+        assert_close(tally.settle(y, weights, pooling, per_row), expected.sum(axis=0))
+        assert_close(per_row, expected @ pooling)
+        assert not tally.shifts.any()
 
 
 @pytest.mark.parametrize("block", [2, 4, 7, 50])
