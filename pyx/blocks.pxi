@@ -66,20 +66,21 @@ cdef Py_ssize_t refine_block(
 ) noexcept nogil:
     """Refine until no cell can change, and return the number of nodes visited.
 
-    `queue` holds what remains of the current level, then what is known of the next. A split on a
-    dropped feature is applied too, to no query: that is cheaper than a branch.
+    `queue` holds what remains of the current level, then what is known of the next. Where all columns
+    are at hand, a split that tests no query is applied too: that is cheaper than a branch.
     """
     cdef Visit *head = queue
     cdef Visit *level_end = queue + n_this_level
     cdef Visit *tail = queue + n_queued
     cdef const Node *node
-    cdef uint32_t reach, both_ways, passed, unsettled = <uint32_t>first_bits(block.n_queries)
+    cdef uint32_t reach, both_ways, passed = 0, unsettled = <uint32_t>first_bits(block.n_queries)
     while True:
         while head != level_end:
             node, reach = &nodes[head.node], head.reach & unsettled
             both_ways = -<uint32_t>dropped[node.test >> 1]
-            passed = split_lanes(
-                column_for(block, X, node.test), node.threshold, reach & ~both_ways, block.cells)
+            if X.narrow or reach & ~both_ways:
+                passed = split_lanes(
+                    column_for(block, X, node.test), node.threshold, reach & ~both_ways, block.cells)
             tail = push(tail, node.child[0], reach & (passed | both_ways))
             tail = push(tail, node.child[1], reach & (~passed | both_ways))
             head += 1

@@ -3,6 +3,7 @@
 include "support.pxi"
 include "workspace.pxi"
 include "ordering.pxi"
+include "columns.pxi"
 include "table.pxi"
 include "draws.pxi"
 include "routing.pxi"

@@ -176,6 +176,7 @@ cdef class RoutedTree:
             i = self.splits[self.n_splits] = child
             self.n_splits += 1
             first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])
+            expect(&self.table.matrix, self.nodes[i].test)
             split_span(&self.table.matrix, &self.nodes[i], self.spans[i], self.inbag, self.queries,
                        self.spare, &self.spans[first], &self.spans[second])
             self.depth[first] = self.depth[second] = self.depth[i] + 1

@@ -7,9 +7,10 @@
 # stay in cache, is also kept by rows, which suits many tests of a few rows.
 
 cdef enum:
-    NARROW = 32    # up to this many features, copying whole rows beats picking values
-    CROWDED = 64   # a test of more than one row in this many reads a column
-    TILE = 64      # rows and columns that are transposed together
+    NARROW = 32        # up to this many features, copying whole rows beats picking values
+    CROWDED = 64       # a test of more than one row in this many reads a column
+    SHORT = 1024       # up to this many rows, a column is cheap to fetch whole
+    CACHED = 1 << 18   # up to this many values, a table stays in the nearer caches
 
 cdef struct Strided:
     const float *data
@@ -19,6 +20,7 @@ cdef struct Strided:
 cdef struct Matrix:
     Strided many, few        # dense: where to read many rows, and where to read few
     int32_t crowd            # dense: how many rows are many
+    int n_lines              # dense: cache lines of a column that are worth fetching ahead
     const float *whole_rows  # dense: the same values, row after row, if rows are short
     int narrow               # and then the number of features; else 0
     const int64_t *indptr    # CSR: where each row starts; NULL if dense
@@ -29,28 +31,6 @@ cdef struct Matrix:
 cdef Strided strided(const float[:, :] X):
     cdef Py_ssize_t size = sizeof(float)
     return Strided(&X[0, 0], X.strides[0] // size, X.strides[1] // size)
-
-
-cdef object by_columns(X):
-    """`X` with each column contiguous. NumPy's own copy is up to five times slower."""
-    if X.shape[1] < 4 or X.flags.f_contiguous or not X.flags.c_contiguous:
-        return np.asfortranarray(X)
-    cdef const float[:, ::1] source = X
-    cdef Py_ssize_t n_rows = source.shape[0], width = source.shape[1], i, tile, band, top, left
-    cdef Py_ssize_t pitch = ((n_rows + 15) // 16 | 1) * 16  # an odd number of cache lines
-    cdef int32_t rows[TILE]
-    result = np.empty((width, pitch), np.float32)
-    cdef float[:, ::1] columns = result
-    with nogil:
-        for tile in range((width + TILE - 1) // TILE):
-            left = min(tile * TILE, width - 4)
-            for band in range((n_rows + TILE - 1) // TILE):
-                top = band * TILE
-                for i in range(TILE):
-                    rows[i] = <int32_t>min(top + i, n_rows - 1)
-                transpose_rows(&source[0, left], width, <int>min(TILE, width - left), rows,
-                               <int>min(TILE, n_rows - top), &columns[left, top], pitch)
-    return result.T[:n_rows]
 
 
 @cython.final
@@ -94,6 +74,8 @@ cdef class Table:
         self.matrix.many = self.matrix.few = strided(self.owner)
         if self.reordered:
             self.matrix.few, self.matrix.crowd = strided(self.X), <int32_t>(self.n_rows // CROWDED)
+        if self.n_rows <= SHORT and self.n_stored > CACHED:
+            self.matrix.n_lines = (self.n_rows + 15) // 16
         if narrow:
             self.matrix.whole_rows, self.matrix.narrow = strided(self.X).data, self.n_features
 
@@ -156,6 +138,13 @@ cdef inline int32_t partition(
         passed += tested_value(X, row, test) <= threshold
     memcpy(rows + passed, spare, (count - passed) * sizeof(int32_t))
     return passed
+
+
+cdef inline void expect(const Matrix *X, int32_t test) noexcept nogil:
+    """Ask for a short column of a wide table all at once: jobs will read it piecemeal, in any order."""
+    cdef Py_ssize_t line
+    for line in range(X.n_lines):
+        prefetch(X.many.data + (test >> 1) * X.many.column_step + 16 * line)
 
 
 cdef inline bint gather_all(

@@ -32,15 +32,16 @@ def count_workers(n_jobs: int | None) -> int:
 
 def run_in_order(
     function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any], n_jobs: int | None,
-    prefer: str | None = None,
+    prefer: str | None = None, ahead: int = 2,
 ) -> Generator[Any, None, None]:
-    """Yield `function(shared, task)` for each task."""
+    """Yield `function(shared, task)` for each task. A thread gets `ahead` tasks at a time."""
     if count_workers(n_jobs) == 1:
         yield from (function(shared, task) for task in tasks)
         return
     backend = get_active_backend(prefer=prefer)[0]
     if prefer == "threads" and type(backend) is ThreadingBackend:
-        yield from _on_threads(partial(_call, function, shared=shared), iter(tasks), count_workers(n_jobs))
+        call = partial(_call, function, shared=shared)
+        yield from _on_threads(call, iter(tasks), count_workers(n_jobs), ahead)
         return
     if (client := getattr(backend, "client", None)) is not None:
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
@@ -64,7 +65,7 @@ def _dumps(shared: Any) -> bytes:
     return cloudpickle.dumps(shared)
 
 # %% ../nbs/core/09_parallel.ipynb #9f7cb892
-def _on_threads(call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int) -> Iterator[Any]:
+def _on_threads(call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int, ahead: int) -> Iterator[Any]:
     pool = ThreadPoolExecutor(n_threads - 1, "sobolmda-worker")
     window: deque[tuple[Any, Future[Any]]] = deque()
 
@@ -79,7 +80,8 @@ def _on_threads(call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int
 
     try:
         while True:
-            window += [(task, pool.submit(call, task)) for task in islice(tasks, 2 * n_threads - len(window))]
+            for task in islice(tasks, ahead * n_threads - len(window)):
+                window.append((task, pool.submit(call, task)))
             if not window:
                 return
             if window[0][1].done() or not take_over():

@@ -110,7 +110,7 @@ def read_model(forest: Any, X: Any) -> tuple[Ensemble, Columns]:
     return ensemble, _read_columns(ensemble, steps, steps[0] if steps else model, X)
 
 # %% ../nbs/core/08_problem.ipynb #a756e8a7
-LONG = 8192  # rows
+LONG = 25_000  # rows
 
 
 def lay_out(X: Any, ensemble: Ensemble) -> Table:

@@ -66,12 +66,14 @@ def tree_changes(
     """Each tree's changes, for the groups that are the rows of `members`."""
     work, batches = _Pass(problem, kernel, members), []
     trees, n_workers = range(problem.ensemble.n_trees), count_workers(n_jobs)
-    most = 2**16 // (problem.table.n_rows * problem.response.targets.shape[1])
+    size_of_y = problem.table.n_rows * problem.response.targets.shape[1]
+    most = 2**16 // size_of_y
     while trees:
         size = (most if n_workers == 1 else min(most, len(trees) // (2 * n_workers))) or 1
         batches.append(trees[:size])
         trees = trees[size:]
-    with closing(run_in_order(_Pass.run, work, batches, n_jobs, prefer="threads")) as results:
+    ahead = 1 if size_of_y > 2**19 else 2  # one such tree's changes take tens of megabytes
+    with closing(run_in_order(_Pass.run, work, batches, n_jobs, "threads", ahead)) as results:
         try:
             for batch in results:
                 while batch:  # holding on to nothing that has been added up
