@@ -6,6 +6,7 @@ Needs Linux, for fork and /proc. Nothing else should be running.
 """
 
 import argparse
+import copy
 import ctypes
 import platform
 import re
@@ -89,6 +90,8 @@ def measure_case(name: str, limit: float | None) -> tuple[dict[str, Any], dict[s
     one, two = (partial(sobol_mda, forest, X, y, n_jobs=n_jobs) for n_jobs in (1, 2))
     fit, ours, predict = seconds(partial(forest.fit, X, y), one, partial(forest.predict, X))
     alone, threaded = seconds(one, two, rounds=15)
+    tripled = copy.copy(forest)
+    tripled.estimators_ = forest.estimators_ * 3
     figures = {
         "fit, s": fit,
         "sobol_mda, s": ours,
@@ -98,8 +101,9 @@ def measure_case(name: str, limit: float | None) -> tuple[dict[str, Any], dict[s
         "gain of 2 threads": alone / threaded,
         "X, MB": 8 * X.size / 1e6,
         "peak, MB": peak_megabytes(one),
-        "with 2 threads": peak_megabytes(two),
+        "3 times the trees": peak_megabytes(partial(sobol_mda, tripled, X, y)),
         "allowed, MB": 24 * X.size / 1e6 + 100,
+        "with 2 threads": peak_megabytes(two),
     }
     others = {"sobol_mda": f"{ours:.2f} ({fit + ours:.1f})"}
     return figures, others | (peers.time_all(forest, X, y, fit, limit) if limit else {})
@@ -125,9 +129,7 @@ def growth(problems: dict[int, Fitted]) -> pd.DataFrame:
 
 
 def growth_in_rows() -> pd.DataFrame:
-    return growth(
-        {n: friedman(n, 20, n_trees) for n, n_trees in [(10_000, 40), (100_000, 10), (1_000_000, 2)]}
-    )
+    return growth({n: friedman(n, 20, 10) for n in (10_000, 100_000, 1_000_000)})
 
 
 def growth_in_features() -> pd.DataFrame:

@@ -65,7 +65,9 @@ def _dumps(shared: Any) -> bytes:
     return cloudpickle.dumps(shared)
 
 # %% ../nbs/core/09_parallel.ipynb #9f7cb892
-def _on_threads(call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int, ahead: int) -> Iterator[Any]:
+def _on_threads(
+    call: Callable[[Any], Any], tasks: Iterator[Any], n_threads: int, ahead: int
+) -> Iterator[Any]:
     pool = ThreadPoolExecutor(n_threads - 1, "sobolmda-worker")
     window: deque[tuple[Any, Future[Any]]] = deque()
 
