@@ -121,7 +121,7 @@ class Forest:
         return cls(tuple(checked), counts)
 
     def __repr__(self) -> str:
-        return f"Forest({len(self._trees)} trees, {self._inbag.shape[1]} rows)"
+        return f"Forest(trees={len(self._trees)}, rows={self._inbag.shape[1]})"
 
 # %% ../nbs/core/05_forest.ipynb #c9
 class Ensemble(ABC):
