@@ -29,6 +29,7 @@ from threadpoolctl import threadpool_limits
 import sobolmda
 from sobolmda import _kernels, datasets
 
+LIMIT = 60  # seconds that a peer may take
 Fitted = tuple[Any, np.ndarray, np.ndarray]
 sobol_mda = partial(sobolmda.sobol_mda, progress=False)
 
@@ -109,7 +110,7 @@ def measure_case(name: str, limit: float | None) -> tuple[dict[str, Any], dict[s
     return figures, others | (peers.time_all(forest, X, y, fit, limit) if limit else {})
 
 
-def case_tables(limit: float | None = 20) -> tuple[pd.DataFrame, pd.DataFrame]:
+def case_tables(limit: float | None = LIMIT) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Our figures; and for each peer, the seconds of importance alone (and with the fit)."""
     figures, others = zip(*(measure_case(name, limit) for name in CASES), strict=True)
     return pd.DataFrame(figures, list(CASES)), pd.DataFrame(others, list(CASES))
@@ -173,7 +174,7 @@ def set_up() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=20, help="seconds that a peer may take")
+    parser.add_argument("--limit", type=float, default=LIMIT, help="seconds that a peer may take")
     parser.add_argument("--no-peers", action="store_true")
     options = parser.parse_args()
     print(set_up())
