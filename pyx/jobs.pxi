@@ -126,8 +126,9 @@ cdef class TreeKernel:
             self.dropped = groups.drop(jobs[i].group)
             self.run_job(jobs[i].node)
             self.changes.runs[i].count = <int32_t>(self.n_changes - self.changes.runs[i].start)
-            for k in range(self.changes.runs[i].start, self.n_changes if self.tree.table.reordered else 0):
-                self.rows[k] = origins[self.rows[k]]
+            if self.tree.table.reordered:
+                for k in range(self.changes.runs[i].start, self.n_changes):
+                    self.rows[k] = origins[self.rows[k]]
         self.changes.n_changes = self.n_changes
         return 0
 
