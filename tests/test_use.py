@@ -2,17 +2,15 @@
 
 import io
 import os
-import pickle
 import signal
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from oracles import ON_A_FOREST, assert_close
+from oracles import ON_A_FOREST
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import sobolmda
@@ -129,16 +127,3 @@ def test_names_stay_text():
         assert [label.get_text() for label in ax.get_yticklabels()] == names
     assert [text.get_text() for text in ax.get_legend().get_texts()] == names[3:]
     plt.close("all")
-
-
-def test_results_stored_by_the_first_release_still_open():
-    stored = pickle.loads((Path(__file__).parent / "stored" / "0.1.0.pickle").read_bytes())
-    X, y, result = stored["X"], stored["y"], stored["importance"]
-    fresh = sobol_mda(stored["forest"], X, y, per_row=True)
-    for field in ("values", "per_row", "per_output", "r2"):
-        assert_close(getattr(result, field), getattr(fresh, field))
-    assert result.names == fresh.names and not result.values.flags.writeable
-    assert_close(stored["decomposition"].total_sobol, result.values)
-    assert (stored["intervals"].lower < stored["intervals"].upper).all()
-    assert stored["selector"].transform(X).tolist() == X[:, :1].tolist()
-    assert "total_sobol" in repr(stored["decomposition"]) and "lower" in repr(stored["intervals"])

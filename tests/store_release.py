@@ -1,0 +1,117 @@
+"""Pickles what a user could store, for `test_stored.py` to open in every later release.
+
+    python tests/store_release.py NAME
+
+Run it with the release installed, once in each environment that CI tests, the oldest first: a pickle
+from NumPy 1 opens in NumPy 2, but not the other way round. It never overwrites a file.
+"""
+
+import pickle
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import sklearn
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.linear_model import LinearRegression
+
+import sobolmda
+from sobolmda import Forest, RecursiveElimination, SobolMDA, datasets
+
+STORED = Path(__file__).parent / "stored"
+SCIKIT_LEARN = "scikit-learn-" + ".".join(sklearn.__version__.split(".")[:2])
+TREE_FIELDS = ("children_left", "children_right", "feature", "threshold", "value")
+
+
+def small_forest(kind=RandomForestRegressor):
+    return kind(12, max_features=2, max_depth=4, random_state=0)
+
+
+def as_arrays(forest, n_rows):
+    trees = [{field: getattr(tree.tree_, field) for field in TREE_FIELDS} for tree in forest.estimators_]
+    inbag = [np.bincount(rows, minlength=n_rows) for rows in forest.estimators_samples_]
+    return Forest.from_arrays(trees, inbag)
+
+
+def measure(forest, X, y):
+    """Every measure of a forest that is given, by name."""
+    return {
+        "sobol_mda": sobolmda.sobol_mda(forest, X, y, per_row=True),
+        "groups": sobolmda.sobol_mda(forest, X, y, feature_groups={"pair": [0, 1], "one": [1]}),
+        "projected_predict": sobolmda.projected_predict(forest, X, y, drop=[0, 3]),
+        "lundberg_mda": sobolmda.lundberg_mda(forest, X, y),
+        "breiman_cutler_mda": sobolmda.breiman_cutler_mda(forest, X, y, scale="z", random_state=0),
+        "ishwaran_kogalur_mda": sobolmda.ishwaran_kogalur_mda(forest, X, y, block_size=5, random_state=0),
+        "train_test_mda": sobolmda.train_test_mda(forest, X, y, random_state=0),
+        "mda_decomposition": sobolmda.mda_decomposition(forest, X, y, random_state=0),
+    }
+
+
+def refit_linear_models(X, y):
+    """The calls that refit, on a model that is the same in every release of scikit-learn."""
+    model = LinearRegression()
+    retrain = partial(sobolmda.retrain_mda, cv=3)
+    return {
+        "retrain_mda": retrain(model, X, y, per_row=True, random_state=0),
+        "confidence_intervals": sobolmda.confidence_intervals(
+            model, X, y, importance=retrain, n_subsamples=3, random_state=0
+        ),
+        "RecursiveElimination": RecursiveElimination(model, importance=retrain, random_state=0).fit(X, y),
+    }
+
+
+def grow_forests(X, y):
+    """The calls that grow scikit-learn's trees, which differ between its releases."""
+    regressor = small_forest()
+    classifier = small_forest(RandomForestClassifier)
+    results = {
+        "SobolMDA": SobolMDA(regressor).fit(X, y),
+        "SobolMDA, classes": SobolMDA(classifier).fit(X, np.where(y > 0, "up", "down")),
+        "retrain_mda": sobolmda.retrain_mda(regressor, X, y, cv=2, random_state=0),
+        "total_sobol": sobolmda.total_sobol(X, y, random_state=0),
+    }
+    fitted = results["SobolMDA"].estimator_
+    results["intervals"] = sobolmda.confidence_intervals(fitted, X, y, n_subsamples=3, random_state=0)
+    for importance in (sobolmda.sobol_mda, sobolmda.breiman_cutler_mda, sobolmda.train_test_mda):
+        selector = RecursiveElimination(regressor, importance=importance, cv=2, step=2, random_state=0)
+        results[f"elimination by {importance.__name__}"] = selector.fit(X, y)
+    return results
+
+
+def public_objects():
+    """Every public class and function, by the name that a user writes."""
+    return {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (sobolmda, datasets)
+        for name in module.__all__
+        if name != "datasets"
+    }
+
+
+def store(name, content):
+    path = STORED / f"{name}.pickle"
+    if not path.exists():
+        path.write_bytes(pickle.dumps(content))
+
+
+def main(release):
+    data = datasets.make_interactions(80, random_state=0)
+    X, y = data.X, data.y
+    forest = as_arrays(small_forest().fit(X, y), len(X))
+    plain = {
+        "X": X,
+        "y": y,
+        "public": public_objects(),
+        "forest": forest,
+        "measured": measure(forest, X, y),
+        "refitted": refit_linear_models(X, y),
+        "warning": sobolmda.SobolMDAWarning("Too few trees."),
+        "unfitted": SobolMDA(random_state=0),
+    }
+    store(f"{release}-plain", plain)
+    store(f"{release}-{SCIKIT_LEARN}", {"X": X, "y": y, "grown": grow_forests(X, y)})
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,128 @@
+"""What release 0.1.0 pickled opens and works, and the same calls give the values that it gave."""
+
+import pickle
+import subprocess
+import sys
+from operator import attrgetter
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from oracles import assert_close
+from sklearn.base import BaseEstimator, clone
+from sklearn.linear_model import LinearRegression
+from store_release import SCIKIT_LEARN, STORED, grow_forests, measure, refit_linear_models
+
+import sobolmda
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+def load(name):
+    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return load("0.1.0-plain")
+
+
+@pytest.fixture(scope="module")
+def grown():
+    if not (STORED / f"0.1.0-{SCIKIT_LEARN}.pickle").exists():
+        pytest.skip(f"Nothing was stored with {SCIKIT_LEARN}, and it opens only its own trees.")
+    return load(f"0.1.0-{SCIKIT_LEARN}")
+
+
+def assert_same(stored, fresh):
+    """Compare two results, or two fitted estimators, through all that the stored one holds."""
+    assert type(stored) is type(fresh)
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_same(value, fresh[key])
+    elif isinstance(stored, np.ndarray | float):
+        assert_close(stored, fresh)
+    elif isinstance(stored, sobolmda.SobolMDA | sobolmda.RecursiveElimination):
+        fitted = {key: value for key, value in vars(stored).items() if key.endswith("_")}
+        assert fitted
+        assert_same(fitted, vars(fresh))
+    elif isinstance(stored, BaseEstimator):
+        assert stored.get_params() == fresh.get_params()
+    elif hasattr(stored, "names"):
+        assert_same(vars(stored), vars(fresh))
+    else:
+        assert stored == fresh
+
+
+def test_every_public_class_and_function_opens_as_itself(plain):
+    assert len(plain["public"]) == 22
+    for name, stored in plain["public"].items():
+        assert stored is attrgetter(name.removeprefix("sobolmda."))(sobolmda)
+
+
+def test_a_pickle_opens_before_the_package_is_imported():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)['forest'])"
+    content = (STORED / "0.1.0-plain.pickle").read_bytes()
+    printed = subprocess.check_output([sys.executable, "-c", code], input=content)
+    assert printed.strip() == b"Forest(trees=12, rows=80)"
+
+
+def test_measures_of_a_stored_forest_keep_their_values(plain):
+    assert_same(plain["measured"], measure(plain["forest"], plain["X"], plain["y"]))
+
+
+def test_refits_keep_their_values(plain):
+    assert_same(plain["refitted"], refit_linear_models(plain["X"], plain["y"]))
+
+
+def test_grown_forests_keep_their_values(grown):
+    assert_same(grown["grown"], grow_forests(grown["X"], grown["y"]))
+
+
+@pytest.mark.parametrize("name", ["sobol_mda", "breiman_cutler_mda", "mda_decomposition"])
+def test_a_stored_result_prints_and_plots_and_stays_frozen(plain, name):
+    result = plain["measured"][name]
+    ranked = list(result.to_frame().index)
+    assert [line.split()[0] for line in repr(result).splitlines()[2:7]] == ranked
+    assert f"<td>{ranked[0]}</td>" in result._repr_html_()
+    assert {label.get_text() for label in result.plot().get_yticklabels()} == set(ranked)
+    plt.close("all")
+    arrays = [value for value in vars(result).values() if isinstance(value, np.ndarray)]
+    assert arrays and not any(array.flags.writeable for array in arrays)
+
+
+def test_a_stored_selector_selects_and_fits_again(plain):
+    X, y, selector = plain["X"], plain["y"], plain["refitted"]["RecursiveElimination"]
+    assert selector.importance.func is sobolmda.retrain_mda
+    assert np.array_equal(selector.transform(X), X[:, selector.support_])
+    options = selector.get_params(deep=False)
+    options["estimator"] = LinearRegression()  # scikit-learn cannot refit its own older pickles
+    assert_same(selector, sobolmda.RecursiveElimination(**options).fit(X, y))
+
+
+def test_a_stored_warning_and_unfitted_estimator_work(plain):
+    assert isinstance(plain["warning"], sobolmda.SobolMDAWarning)
+    assert plain["unfitted"].fit(plain["X"], plain["y"]).feature_importances_.shape == (5,)
+
+
+def test_stored_estimators_predict_and_fit_again(grown):
+    X, y, model = grown["X"], grown["y"], grown["grown"]["SobolMDA"]
+    assert_close(model.predict(X), clone(model).fit(X, y).predict(X))
+    assert_same(model.importance_, sobolmda.sobol_mda(model.estimator_, X, y))
+    assert set(grown["grown"]["SobolMDA, classes"].predict(X)) == {"up", "down"}
+    selector = grown["grown"]["elimination by train_test_mda"]
+    assert selector.importance is sobolmda.train_test_mda
+    assert_same(selector, clone(selector).fit(X, y))
+
+
+def test_results_stored_by_the_first_release_still_open():
+    stored = load("0.1.0")
+    X, y, result = stored["X"], stored["y"], stored["importance"]
+    fresh = sobolmda.sobol_mda(stored["forest"], X, y, per_row=True)
+    for field in ("values", "per_row", "per_output", "r2"):
+        assert_close(getattr(result, field), getattr(fresh, field))
+    assert result.names == fresh.names and not result.values.flags.writeable
+    assert_close(stored["decomposition"].total_sobol, result.values)
+    assert (stored["intervals"].lower < stored["intervals"].upper).all()
+    assert stored["selector"].transform(X).tolist() == X[:, :1].tolist()
+    assert "total_sobol" in repr(stored["decomposition"]) and "lower" in repr(stored["intervals"])
