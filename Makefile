@@ -40,7 +40,7 @@ test: lint check-export
 
 lint: .venv/ready
 	$(BIN)/ruff check .
-	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxi
+	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxd
 	$(BIN)/mypy
 
 export: .venv/ready
@@ -49,7 +49,7 @@ export: .venv/ready
 check-export: .venv/ready
 	rm -rf build/export && mkdir -p build/export && cp -r nbs settings.ini build/export
 	cd build/export && $(BIN)/nbdev_export
-	diff -r -x __pycache__ -x '_kernels.*' -x py.typed sobolmda build/export/sobolmda
+	diff -r -x __pycache__ -x "*.pyi" -x "*.so" -x "*.pyd" -x py.typed sobolmda build/export/sobolmda
 
 test-oldest:
 	$(OLDEST_PYTHON) -m venv --clear .venv-oldest

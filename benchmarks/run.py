@@ -27,7 +27,8 @@ from sklearn.inspection import permutation_importance
 from threadpoolctl import threadpool_limits
 
 import sobolmda
-from sobolmda import _kernels, datasets
+from sobolmda import datasets
+from sobolmda._kernels.vector import choose_vector_code
 
 LIMIT = 60  # seconds that a peer may take
 Fitted = tuple[Any, np.ndarray, np.ndarray]
@@ -167,7 +168,7 @@ def set_up() -> str:
     processors = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return (
         f"{len(processors)} x {''.join(processors[:1])}, "
-        f"{'AVX2' if _kernels.choose_vector_code(True) else 'portable code'}; "
+        f"{'AVX2' if choose_vector_code(True) else 'portable code'}; "
         f"Python {platform.python_version()}, scikit-learn {sklearn.__version__}"
     )
 

@@ -90,6 +90,6 @@ AVX2 static uint32_t close_level_avx2(const uint32_t *cells, uint32_t *answers) 
 }
 #endif
 
-#define split_lanes(...) CHOOSE(split_lanes)(__VA_ARGS__)
-#define close_level(...) CHOOSE(close_level)(__VA_ARGS__)
+#define split_lanes(use_avx2, ...) CHOOSE(split_lanes, use_avx2)(__VA_ARGS__)
+#define close_level(use_avx2, ...) CHOOSE(close_level, use_avx2)(__VA_ARGS__)
 #endif

@@ -36,14 +36,16 @@ static inline void transpose_rows_portable(
 }
 
 #ifdef AVX2
-static int32_t set_lanes[256][8]; /* for each 8-bit mask, the positions of its ones, then of its zeros */
-
-static void prepare_rows(void) {
-    for (int mask = 0; mask < 256; mask++)
-        for (int bit = 1, n = 0; bit >= 0; bit--)
-            for (int lane = 0; lane < 8; lane++)
-                if ((mask >> lane & 1) == bit) set_lanes[mask][n++] = lane;
-}
+/* For each 8-bit mask, the positions of its ones, then of its zeros. */
+#define ONES_BELOW(mask, lane) __builtin_popcount((mask) & ((1 << (lane)) - 1))
+#define PLACE(mask, lane) \
+    [(mask) >> (lane) & 1 ? ONES_BELOW(mask, lane) : ONES_BELOW(mask, 8) + ONES_BELOW(~(mask), lane)] = lane
+#define MASK(m) \
+    {PLACE(m, 0), PLACE(m, 1), PLACE(m, 2), PLACE(m, 3), PLACE(m, 4), PLACE(m, 5), PLACE(m, 6), PLACE(m, 7)}
+#define MASKS_4(m) MASK(m), MASK(m + 1), MASK(m + 2), MASK(m + 3)
+#define MASKS_16(m) MASKS_4(m), MASKS_4(m + 4), MASKS_4(m + 8), MASKS_4(m + 12)
+#define MASKS_64(m) MASKS_16(m), MASKS_16(m + 16), MASKS_16(m + 32), MASKS_16(m + 48)
+static const int32_t set_lanes[256][8] = {MASKS_64(0), MASKS_64(64), MASKS_64(128), MASKS_64(192)};
 
 AVX2 static inline __m256 read_eight(const float *column, ptrdiff_t step, const int32_t *rows) {
 #define EIGHT(AT) _mm256_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7))
@@ -113,11 +115,9 @@ AVX2 static void transpose_rows_avx2(
         }
     }
 }
-#else
-static void prepare_rows(void) {}
 #endif
 
-#define partition_dense(...) CHOOSE(partition_dense)(__VA_ARGS__)
-#define gather_dense(...) CHOOSE(gather_dense)(__VA_ARGS__)
-#define transpose_rows(...) CHOOSE(transpose_rows)(__VA_ARGS__)
+#define partition_dense(use_avx2, ...) CHOOSE(partition_dense, use_avx2)(__VA_ARGS__)
+#define gather_dense(use_avx2, ...) CHOOSE(gather_dense, use_avx2)(__VA_ARGS__)
+#define transpose_rows(use_avx2, ...) CHOOSE(transpose_rows, use_avx2)(__VA_ARGS__)
 #endif

@@ -2,6 +2,9 @@
  *
  * Invariant: the two forms of a primitive give the same bits. AVX2 functions are compiled by an
  * attribute, so the build needs no processor flag.
+ *
+ * Every compiled module has its own copy of these headers, so they hold no variable. A primitive is
+ * told by its first argument which form to take.
  */
 #ifndef SOBOLMDA_VECTOR_H
 #define SOBOLMDA_VECTOR_H
@@ -21,18 +24,16 @@ static inline int lowest_bit(uint64_t mask) {
 }
 #endif
 
-static int use_avx2 = 0;
-
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(_MSC_VER)
 #include <immintrin.h>
-#define AVX2 __attribute__((target("avx2,popcnt")))
+#define AVX2 __attribute__((target("avx2,popcnt"), unused))
 #define LOAD(address) _mm256_loadu_si256((const __m256i *)(address))
 #define STORE(address, vector) _mm256_storeu_si256((__m256i *)(address), vector)
 #define has_avx2() (__builtin_cpu_supports("avx2") != 0)
-#define CHOOSE(name) (use_avx2 ? name##_avx2 : name##_portable)
+#define CHOOSE(name, use_avx2) ((use_avx2) ? name##_avx2 : name##_portable)
 #else
 #define has_avx2() 0
-#define CHOOSE(name) name##_portable
+#define CHOOSE(name, use_avx2) name##_portable
 #endif
 
 #endif

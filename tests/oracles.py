@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 import sobolmda
-from sobolmda._forest import Tree
-from sobolmda._lundberg import path_weighted
-from sobolmda._parallel import draw_seed
-from sobolmda._permutation import draw_donors, permuted_leaves
-from sobolmda._projected_cart import projected_cart
+from sobolmda._engine.parallel import draw_seed
+from sobolmda._forests.arrays import Tree
+from sobolmda._measures.lundberg import path_weighted
+from sobolmda._measures.permutation import draw_donors, permuted_leaves
+from sobolmda._measures.projected_cart import projected_cart
 
 SEED = 3
 OUT_OF_BAG = {

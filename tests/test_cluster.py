@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from sklearn.ensemble import RandomForestRegressor
 
-from sobolmda import RecursiveElimination, _problem, retrain_mda, sobol_mda
+from sobolmda import RecursiveElimination, retrain_mda, sobol_mda
 
 SMALL = RandomForestRegressor(20, random_state=0)
 WORK = {
@@ -46,7 +46,7 @@ def test_the_cluster_gives_the_local_result(client, data, forest, work):
 
 
 def test_local_processes_give_the_same_bits_on_a_reordered_table(data, forest, monkeypatch):
-    monkeypatch.setattr(_problem, "LONG", 0)
+    monkeypatch.setattr("sobolmda._engine.problem.LONG", 0)
     with joblib.parallel_config(backend="loky", n_jobs=2):
         remote = sobol_mda(forest, *data, per_row=True)
     assert np.array_equal(remote.per_row, sobol_mda(forest, *data, per_row=True).per_row)

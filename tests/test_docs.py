@@ -57,11 +57,8 @@ def test_links_lead_somewhere(path):
 
 
 def test_every_notebook_is_listed():
-    listed = {
-        *links(ROOT / "nbs" / "index.ipynb"),
-        *links(ROOT / "CONTRIBUTING.md"),
-        *links(ROOT / "README.md"),
-    }
+    pages = [ROOT / "nbs" / "index.ipynb", *ROOT.glob("*.md"), *ROOT.glob("nbs/*/00_overview.ipynb")]
+    listed = {link for page in pages for link in links(page)}
     assert [path for path in NOTEBOOKS if path.resolve() not in listed] == []
 
 

@@ -8,17 +8,22 @@ from oracles import ON_A_FOREST, OUT_OF_BAG, arrays_of, assert_close, oracle
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from sobolmda import Forest, _kernels, _problem, _traversal, projected_predict, sobol_mda
-from sobolmda._forest import Tree
-from sobolmda._projected_cart import projected_cart
-from sobolmda._projection import project
+from sobolmda import Forest, projected_predict, sobol_mda
+from sobolmda._engine.passes import tree_changes
+from sobolmda._engine.problem import LONG, prepare
+from sobolmda._forests.arrays import Tree
+from sobolmda._kernels.table import Table
+from sobolmda._kernels.tally import Tally
+from sobolmda._kernels.vector import choose_vector_code
+from sobolmda._measures.projected_cart import projected_cart
+from sobolmda._measures.projection import project
 
 
 @pytest.fixture
 def portable():
     """A function that switches to the portable vector code, until the test ends."""
-    yield lambda: _kernels.choose_vector_code(False)
-    _kernels.choose_vector_code(True)
+    yield lambda: choose_vector_code(False)
+    choose_vector_code(True)
 
 
 def random_tree(rng, X, depth):
@@ -61,7 +66,7 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(170))
 def test_kernels_equal_their_definitions(seed, portable, monkeypatch):
     if seed >= 120:  # store the table as if it were long
-        monkeypatch.setattr(_problem, "LONG", 0)
+        monkeypatch.setattr("sobolmda._engine.problem.LONG", 0)
     trees, inbag, X, y, groups = random_case(seed)
     forest = Forest.from_arrays([tree._asdict() for tree in trees], inbag)
     table = sparse.csr_array(X) if seed % 4 == 1 else X
@@ -79,7 +84,7 @@ def test_kernels_equal_their_definitions(seed, portable, monkeypatch):
 @pytest.mark.parametrize("seed", range(20))
 def test_grown_trees_on_new_rows(seed, monkeypatch):
     if seed % 5 < 2:
-        monkeypatch.setattr(_problem, "LONG", 0)
+        monkeypatch.setattr("sobolmda._engine.problem.LONG", 0)
     rng = np.random.default_rng(seed)
     X = np.round(rng.normal(size=(500, 5)), seed % 3).astype(np.float32)
     X[rng.random(X.shape) < 0.1 * (seed % 4 == 0)] = np.nan
@@ -96,7 +101,7 @@ def test_grown_trees_on_new_rows(seed, monkeypatch):
 @pytest.mark.parametrize("method", ON_A_FOREST)
 def test_order_of_storage_changes_nothing(method, monkeypatch):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(_problem.LONG + 500, 6)).astype(np.float32)
+    X = rng.normal(size=(LONG + 500, 6)).astype(np.float32)
     y, weights = X[:, 0] * X[:, 1] + rng.normal(size=len(X)), rng.random(len(X))
     X[rng.random(X.shape) < 0.05] = np.nan
     forest = RandomForestRegressor(3, max_features=2, min_samples_leaf=4, random_state=0).fit(X, y, weights)
@@ -105,7 +110,7 @@ def test_order_of_storage_changes_nothing(method, monkeypatch):
         return ON_A_FOREST[method](forest, table, y, sample_weight=weights, per_row=True)
 
     reordered = [measure(form) for form in (X, np.asfortranarray(X), X.repeat(2, axis=1)[:, ::2])]
-    monkeypatch.setattr(_problem, "LONG", len(X))
+    monkeypatch.setattr("sobolmda._engine.problem.LONG", len(X))
     plain = measure(X)
     for result in reordered:
         assert_close(result.values, plain.values)
@@ -117,7 +122,7 @@ def test_order_of_storage_changes_nothing(method, monkeypatch):
 def test_a_table_holds_its_values_and_pickles(n, p):
     X = np.arange(n * p, dtype=np.float32).reshape(n, p)
     origins = np.random.default_rng(0).permutation(n).astype(np.int32)
-    for table in (_kernels.Table(X, False, None), _kernels.Table(X[origins], False, origins)):
+    for table in (Table(X, False, None), Table(X[origins], False, origins)):
         for copy in (table, pickle.loads(pickle.dumps(table))):
             assert np.array_equal(copy.take(np.arange(n)), X)
 
@@ -128,9 +133,9 @@ def test_kept_changes_settle_as_their_sums_do(width):
     rng = np.random.default_rng(width)
     X, y = rng.normal(size=(80, 3000)), rng.normal(size=(80, width))
     forest = RandomForestRegressor(12, max_features=30, random_state=0).fit(X, y.squeeze())
-    with _problem.prepare(forest, X, y, None, None) as problem:
-        trees = list(_traversal.tree_changes(problem, project, problem.grouping.members, 1))
-    kept, summed = _kernels.Tally(80, 3000, width), _kernels.Tally(80, 3000, width)
+    with prepare(forest, X, y, None, None) as problem:
+        trees = list(tree_changes(problem, project, problem.grouping.members, 1))
+    kept, summed = Tally(80, 3000, width), Tally(80, 3000, width)
     for changes in trees:
         kept.add(changes)
         summed.add(pickle.loads(pickle.dumps(changes)))
@@ -188,7 +193,7 @@ def test_same_bits_for_any_workers_or_blocks(data, forest, method, monkeypatch):
     for other in (result(n_jobs=2), result(n_jobs=5), result(n_jobs=-1)):
         assert np.array_equal(other.values, one.values)
         assert np.array_equal(other.per_row, one.per_row)
-    monkeypatch.setattr(_traversal, "BLOCK_BYTES", 1)
+    monkeypatch.setattr("sobolmda._engine.passes.BLOCK_BYTES", 1)
     y = np.column_stack([data[1]] * 3)  # three outputs make the sums larger than X
     forest = Forest.from_arrays(
         [

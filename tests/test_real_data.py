@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sobolmda import _real_data, datasets
+from sobolmda import datasets
+from sobolmda.datasets import _real_data
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from oracles import assert_close
 
 from sobolmda import SobolMDAWarning, total_sobol
-from sobolmda._encoding import encode
+from sobolmda._inputs.encoding import encode
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import sobolmda
 from sobolmda import Importance, SobolMDAWarning, sobol_mda
-from sobolmda._parallel import progress_bar
+from sobolmda._engine.parallel import progress_bar
 
 
 def doubts(call):

@@ -1,0 +1,3 @@
+# Arranging a dense table in memory.
+
+cdef object by_columns(X)

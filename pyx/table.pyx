@@ -1,0 +1,79 @@
+"""Storing the feature matrix for the kernels, which read it through table.pxd.
+
+A dense table is kept by columns, which suits a test of many rows. A long one, whose columns do not
+stay in cache, is also kept by rows, which suits many tests of a few rows.
+"""
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from sobolmda._kernels.layout cimport by_columns
+from sobolmda._kernels.vector cimport LEAST_WIDTH, LINE_FLOATS, avx2_is_chosen
+
+import numpy as np
+
+
+cdef enum:
+    CROWDED = 64       # a test of more than one row in this many reads a column
+    SHORT = 1024       # up to this many rows, a column is cheap to fetch whole
+    CACHED = 1 << 18   # up to this many values, a table stays in the nearer caches
+
+
+cdef Strided strided(const float[:, :] X):
+    cdef Py_ssize_t size = sizeof(float)
+    return Strided(&X[0, 0], X.strides[0] // size, X.strides[1] // size)
+
+
+@cython.final
+cdef class Table:
+    """An aligned float32 array or a canonical CSR matrix, laid out for the kernels. Threads share it.
+
+    A long dense table comes reordered: row i of `X` is the caller's row `origins[i]`. Kernels number
+    rows as they are stored, and translate what they take from the caller and what they give back.
+    """
+
+    def __init__(self, X, bint has_nan, origins):
+        self.n_rows, self.n_features = X.shape
+        self.n_stored = X.size
+        self.has_nan = has_nan
+        self.reordered = origins is not None
+        self.matrix.use_avx2 = avx2_is_chosen()
+        self.origins = self.places = np.arange(self.n_rows, dtype=np.int32)
+        if self.reordered:
+            places = np.empty_like(origins)
+            places[origins] = self.origins
+            self.origins, self.places = origins, places
+        if isinstance(X, np.ndarray):
+            self.load_dense(X)
+        else:
+            self.load_sparse(X)
+
+    def __reduce__(self):
+        return Table, (self.X, self.has_nan, np.asarray(self.origins) if self.reordered else None)
+
+    def take(self, rows):
+        """A copy of some of the caller's rows."""
+        return self.X[np.asarray(self.places)[rows]]
+
+    cdef load_dense(self, X):
+        cdef bint narrow = LEAST_WIDTH <= self.n_features <= NARROW
+        self.owner = by_columns(X)
+        self.X = np.ascontiguousarray(X) if narrow or self.reordered else self.owner
+        self.matrix.many = self.matrix.few = strided(self.owner)
+        if self.reordered:
+            self.matrix.few, self.matrix.crowd = strided(self.X), <int32_t>(self.n_rows // CROWDED)
+        if self.n_rows <= SHORT and self.n_stored > CACHED:
+            self.matrix.n_lines = (self.n_rows + LINE_FLOATS - 1) // LINE_FLOATS
+        if narrow:
+            self.matrix.whole_rows, self.matrix.narrow = strided(self.X).data, self.n_features
+
+    cdef load_sparse(self, X):
+        cdef const float[::1] data
+        cdef const int64_t[::1] indptr
+        cdef const int32_t[::1] indices
+        self.X = X
+        self.owner = X.data, np.asarray(X.indptr, np.int64), np.asarray(X.indices, np.int32)
+        data, indptr, indices = self.owner
+        self.matrix.indptr = &indptr[0]
+        if data.shape[0]:
+            self.matrix.entries, self.matrix.indices = &data[0], &indices[0]

@@ -1,0 +1,12 @@
+"""The types of pyx/table.pyx."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+class Table:
+    n_rows: int
+    n_features: int
+    n_stored: int
+    def __init__(self, X: Any, has_nan: bool, origins: NDArray[Any] | None) -> None: ...
+    def take(self, rows: NDArray[Any]) -> Any: ...
