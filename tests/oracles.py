@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import sobolmda
-from sobolmda._engine.parallel import draw_seed
-from sobolmda._forests.arrays import Tree
+from sobolmda._forests.ensemble import Tree
+from sobolmda._inputs.options import draw_seed
 from sobolmda._measures.lundberg import path_weighted
 from sobolmda._measures.permutation import draw_donors, permuted_leaves
 from sobolmda._measures.projected_cart import projected_cart

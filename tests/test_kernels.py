@@ -11,7 +11,7 @@ from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 from sobolmda import Forest, projected_predict, sobol_mda
 from sobolmda._engine.passes import tree_changes
 from sobolmda._engine.problem import LONG, prepare
-from sobolmda._forests.arrays import Tree
+from sobolmda._forests.ensemble import Tree
 from sobolmda._kernels.table import Table
 from sobolmda._kernels.tally import Tally
 from sobolmda._kernels.vector import choose_vector_code
@@ -184,7 +184,7 @@ def test_unused_feature_scores_exactly_zero(data, method, criterion):
 
 
 @pytest.mark.parametrize("method", ON_A_FOREST)
-def test_same_bits_for_any_workers_or_blocks(data, forest, method, monkeypatch):
+def test_same_bits_for_any_workers_or_chunks(data, forest, method, monkeypatch):
     def result(**options):
         return ON_A_FOREST[method](forest, *data, per_row=True, **options)
 
@@ -193,7 +193,7 @@ def test_same_bits_for_any_workers_or_blocks(data, forest, method, monkeypatch):
     for other in (result(n_jobs=2), result(n_jobs=5), result(n_jobs=-1)):
         assert np.array_equal(other.values, one.values)
         assert np.array_equal(other.per_row, one.per_row)
-    monkeypatch.setattr("sobolmda._engine.passes.BLOCK_BYTES", 1)
+    monkeypatch.setattr("sobolmda._engine.passes.CHUNK_BYTES", 1)
     y = np.column_stack([data[1]] * 3)  # three outputs make the sums larger than X
     forest = Forest.from_arrays(
         [
@@ -202,9 +202,9 @@ def test_same_bits_for_any_workers_or_blocks(data, forest, method, monkeypatch):
         ],
         arrays_of(forest, 60)[1],
     )
-    in_blocks = ON_A_FOREST[method](forest, data[0], y, per_row=True)
-    assert_close(in_blocks.values, one.values)
-    assert_close(in_blocks.per_row, one.per_row)
+    in_chunks = ON_A_FOREST[method](forest, data[0], y, per_row=True)
+    assert_close(in_chunks.values, one.values)
+    assert_close(in_chunks.per_row, one.per_row)
 
 
 @pytest.mark.parametrize("method", OUT_OF_BAG)

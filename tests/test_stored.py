@@ -11,7 +11,7 @@ import pytest
 from oracles import assert_close
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LinearRegression
-from store_release import SCIKIT_LEARN, STORED, grow_forests, measure, refit_linear_models
+from store_release import SCIKIT_LEARN, STORED, grow_forests, measure, public_objects, refit_linear_models
 
 import sobolmda
 
@@ -58,6 +58,21 @@ def test_every_public_class_and_function_opens_as_itself(plain):
     assert len(plain["public"]) == 22
     for name, stored in plain["public"].items():
         assert stored is attrgetter(name.removeprefix("sobolmda."))(sobolmda)
+
+
+@pytest.mark.parametrize("name", public_objects())
+def test_a_public_object_pickles_under_its_public_name(name):
+    module, _, attribute = name.rpartition(".")
+    public = public_objects()[name]
+    content = pickle.dumps(public, protocol=0)
+    assert content.splitlines()[:2] == [f"c{module}".encode(), attribute.encode()]
+    assert pickle.loads(content) is public
+
+
+def test_what_is_stored_today_names_nothing_private(plain):
+    X, y = plain["X"], plain["y"]
+    content = pickle.dumps([plain["forest"], measure(plain["forest"], X, y), grow_forests(X, y)])
+    assert b"sobolmda" in content and b"sobolmda." not in content
 
 
 def test_a_pickle_opens_before_the_package_is_imported():

@@ -9,21 +9,25 @@ __all__ = ['Scores', 'per_row_array', 'no_out_of_bag_rows', 'score', 'sum_trees'
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
 from .parallel import progress_bar
-from .passes import Kernel, group_blocks, tree_changes
+from .passes import Kernel, group_chunks, tree_changes
 from .problem import Problem
-from .._inputs.memory import require_memory
+from .._inputs.memory import FLOAT_BYTES, require_memory
 from .._inputs.response import Response, weighted_variance
 from .._inputs.tables import Array
 from .._kernels.changes import Changes
 from .._kernels.tally import Tally
 
 # %% ../../nbs/engine/03_scoring.ipynb #c4
+_NO_VARIANCE = 1e-20  # in the unit of the targets, in which y varies by about 1
+_COPIES_PER_ROW = 3  # of the values per row that exist at one time
+
+
 @dataclass
 class Scores:
     """The rise in loss without each group, in the unit of the targets."""
@@ -39,14 +43,17 @@ class Scores:
         weights = response.weights * (self.counts > 0)
         error = np.average(self.residuals**2, 0, weights) @ response.column_weights
         variance = weighted_variance(response.targets, weights) @ response.column_weights
-        return float(1 - error / (variance if variance > 1e-20 else response.variance))
+        if variance <= _NO_VARIANCE:  # y is constant on these rows
+            return float(1 - error / response.variance)
+        return float(1 - error / variance)
 
 
 def per_row_array(wanted: bool, n_rows: int, n_groups: int) -> Array | None:
     """Room for a value per row and group, if it is wanted."""
     if not wanted:
         return None
-    require_memory(24 * n_rows * n_groups, f"per_row=True on {n_rows:,} x {n_groups:,} values",
+    n_bytes = _COPIES_PER_ROW * FLOAT_BYTES * n_rows * n_groups
+    require_memory(n_bytes, f"per_row=True on {n_rows:,} x {n_groups:,} values",
                    "Leave it out, or ask for a few columns with feature_groups.")
     return np.zeros((n_rows, n_groups))
 
@@ -62,41 +69,75 @@ def no_out_of_bag_rows() -> ValueError:
         "Refit it with bootstrap=True, or with max_samples below 1."
     )
 
-# %% ../../nbs/engine/03_scoring.ipynb #c5
+# %% ../../nbs/engine/03_scoring.ipynb #c6
+class _BlockAverage:
+    """The running mean of the blocks' rises, and its spread."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.n_trees = 0
+        self.mean = np.zeros(shape)
+        self.squares = np.zeros(shape)
+
+    def add(self, rise: Array, n_trees: int) -> None:
+        self.n_trees += n_trees
+        step = rise - self.mean
+        self.mean += step * (n_trees / self.n_trees)
+        self.squares += n_trees * step * (rise - self.mean)
+
+    def spread(self) -> Array:
+        return np.sqrt(self.squares) / self.n_trees
+
+# %% ../../nbs/engine/03_scoring.ipynb #c9
 def _fill(tally: Tally, trees: Iterator[Changes], bar: Any) -> None:
     for _ in map(tally.add, trees):  # a loop variable would keep one tree's changes during the next
         bar.update()
+
+
+def _settle_block(tally: Tally, response: Response, n_trees: int, row_parts: Array | None) -> Array | None:
+    """The rise of the block in `tally`, (group, column + pooled); None if it predicts no row.
+
+    It clears the tally's changes, and adds each row's part, times `n_trees`, to `row_parts`.
+    """
+    weights = response.weights * (tally.counts > 0)
+    total = weights.sum()
+    residuals = _residuals(response, tally.plain, tally.counts)
+    shares = weights * (n_trees / (total or 1))
+    rise = tally.settle(residuals, shares, response.column_weights, row_parts) / n_trees
+    if total == 0:
+        return None
+    pooled = (rise * response.column_weights).sum(axis=1)
+    return np.column_stack([rise, pooled])
 
 
 def _score_pass(
     problem: Problem, changes: Iterator[Changes], n_groups: int, block_size: int, per_row: bool,
     bar: Any,
 ) -> Scores:
-    response, n_trees = problem.response, problem.ensemble.n_trees
-    (n_rows, width), pooling = response.targets.shape, response.column_weights
-    tally, rows = Tally(n_rows, n_groups, width), per_row_array(per_row, n_rows, n_groups)
-    counts, plain = np.zeros(n_rows, np.int64), np.zeros((n_rows, width))
-    mean, squares, n_scored = np.zeros((n_groups, width + 1)), np.zeros((n_groups, width + 1)), 0
+    response = problem.response
+    n_trees = problem.ensemble.n_trees
+    n_rows, width = response.targets.shape
+    tally = Tally(n_rows, n_groups, width)
+    average = _BlockAverage((n_groups, width + 1))
+    row_parts = per_row_array(per_row, n_rows, n_groups)
+    # The tally holds one block at a time. These two gather the whole forest's predictions.
+    counts = np.zeros(n_rows, np.int64)
+    plain = np.zeros((n_rows, width))
     for start in range(0, n_trees, block_size):
         size = min(block_size, n_trees - start)
         _fill(tally, islice(changes, size), bar)
-        weights = response.weights * (tally.counts > 0)
-        total = weights.sum()
-        rise = tally.settle(_residuals(response, tally.plain, tally.counts),
-                            weights * (size / (total or 1)), pooling, rows) / size
-        if total > 0:  # Welford's update, each block weighted by its number of trees
-            rise = np.column_stack([rise, (rise * pooling).sum(axis=1)])
-            n_scored += size
-            step = rise - mean
-            mean += step * (size / n_scored)
-            squares += size * step * (rise - mean)
+        rise = _settle_block(tally, response, size, row_parts)
+        if rise is not None:
+            average.add(rise, size)
         counts += tally.counts
         plain += tally.plain
-        tally.counts[:], tally.plain[:] = 0, 0
-    if not n_scored:
+        tally.counts[:] = 0
+        tally.plain[:] = 0
+    if average.n_trees == 0:
         raise no_out_of_bag_rows()
-    return Scores(mean[:, :width], counts, _residuals(response, plain, counts),
-                  None if rows is None else rows * (n_rows / n_scored), np.sqrt(squares) / n_scored)
+    if row_parts is not None:
+        row_parts *= n_rows / average.n_trees
+    residuals = _residuals(response, plain, counts)
+    return Scores(average.mean[:, :width], counts, residuals, row_parts, average.spread())
 
 
 def score(
@@ -105,24 +146,28 @@ def score(
 ) -> Scores:
     """The rise in loss without each group, averaged over `kernels`."""
     n_rows, width = problem.response.targets.shape
-    n_groups, n_trees = len(problem.grouping.names), problem.ensemble.n_trees
-    rise, spread = np.zeros((n_groups, width)), np.zeros((n_groups, width + 1))
-    rows, blocks = per_row_array(per_row, n_rows, n_groups), group_blocks(problem)
-    with progress_bar(n_trees * len(blocks) * len(kernels), label, "tree", progress) as bar:
-        for groups, kernel in ((groups, kernel) for groups in blocks for kernel in kernels):
+    n_groups = len(problem.grouping.names)
+    n_trees = problem.ensemble.n_trees
+    rise = np.zeros((n_groups, width))
+    spread = np.zeros((n_groups, width + 1))
+    row_parts = per_row_array(per_row, n_rows, n_groups)
+    passes = list(product(group_chunks(problem), kernels))
+    with progress_bar(n_trees * len(passes), label, "tree", progress) as bar:
+        for groups, kernel in passes:
             members = problem.grouping.members[groups]
             with closing(tree_changes(problem, kernel, members, n_jobs)) as changes:
                 part = _score_pass(problem, changes, len(groups), block_size or n_trees, per_row, bar)
                 next(changes, None)  # lets joblib finish
             rise[groups] += part.rise / len(kernels)
             spread[groups] = part.spread
-            if rows is not None and part.per_row is not None:
-                rows[:, groups] += part.per_row / len(kernels)
-    return Scores(rise, part.counts, part.residuals, rows, spread)
+            if row_parts is not None and part.per_row is not None:
+                row_parts[:, groups] += part.per_row / len(kernels)
+    # Every pass has the same plain predictions.
+    return Scores(rise, part.counts, part.residuals, row_parts, spread)
 
-# %% ../../nbs/engine/03_scoring.ipynb #c9
+# %% ../../nbs/engine/03_scoring.ipynb #c13
 def sum_trees(problem: Problem, kernel: Kernel, groups: Array, n_jobs: int | None, bar: Any) -> Tally:
-    """The sums over all trees, for one block of groups."""
+    """The sums over all trees, for one chunk of groups."""
     tally = Tally(problem.table.n_rows, len(groups), problem.response.targets.shape[1])
     with closing(tree_changes(problem, kernel, problem.grouping.members[groups], n_jobs)) as trees:
         _fill(tally, trees, bar)

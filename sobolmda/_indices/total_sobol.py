@@ -13,18 +13,20 @@ import numpy as np
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from .._engine.parallel import draw_seed, progress_bar
+from .._engine.parallel import progress_bar
 from .._engine.problem import Problem, lay_out
 from .._engine.scoring import sum_trees
-from .._forests.arrays import Ensemble
+from .._forests.ensemble import Ensemble
 from .._forests.scikit_learn import SklearnEnsemble
 from .ridge import additive_design, ridge_predictions
 from .screening import clear_features, forward_selection, imputed, with_stand_ins
 from .stacking import stack
-from .._inputs.encoding import encode, is_categorical, really_holds
+from .._inputs.column_types import is_categorical, is_numeric
+from .._inputs.encoding import encode, really_holds
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.memory import require_memory
-from .._inputs.response import Response, find_classes, is_numeric, make_response, read_weights, read_y
+from .._inputs.options import check_choice, draw_seed
+from .._inputs.response import Response, find_classes, make_response, read_weights, read_y
 from sobolmda._inputs.tables import (
     Array,
     as_table,
@@ -39,7 +41,7 @@ from .._kernels.traversal import RoutedTree
 from .._kernels.workspace import Workspace
 from .._measures.projection import project
 from .._results.importance import Importance
-from .._results.reporting import check_choice, make_result
+from .._results.reporting import make_result
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
 class _OwnForest(SklearnEnsemble):

@@ -31,14 +31,16 @@ class ColumnFinder:
         """The position of one column."""
         if isinstance(key, bool | np.bool_):
             raise TypeError("Give columns by name or position; np.flatnonzero converts a mask.")
-        named, width = self.places.get(str(key), []), len(self.labels)
+        named = self.places.get(str(key), [])
+        width = len(self.labels)
         if isinstance(key, Integral) and -width <= int(key) < width:
-            if any(j != int(key) % width and self.labels[j] == key for j in named):
+            position = int(key) % width
+            if any(j != position and self.labels[j] == key for j in named):
                 raise ValueError(
                     f"Column {key} is ambiguous: it is a position, and another column's label. "
                     f"Write labels as text, such as '{key}'."
                 )
-            return int(key) % width
+            return position
         if len(named) > 1:
             raise ValueError(f"{len(named)} columns are named {key!r}. Give positions: {named}.")
         if not named:

@@ -8,13 +8,13 @@ __all__ = ['breiman_cutler_mda']
 # %% ../../nbs/measures/04_breiman_cutler.ipynb #c2
 from typing import Any
 
-from .._engine.parallel import draw_seed
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.options import check_choice, draw_seed
 from .permutation import tree_permutations
 from .._results.importance import Importance
-from .._results.reporting import check_choice, forest_result
+from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/04_breiman_cutler.ipynb #c4
 def breiman_cutler_mda(
@@ -52,7 +52,8 @@ def breiman_cutler_mda(
     'Breiman-Cutler MDA, z'
     """
     check_choice(scale, "scale", ("sobol", "raw", "z"))
-    method, kernel = "Breiman-Cutler MDA", tree_permutations(draw_seed(random_state))
+    method = "Breiman-Cutler MDA"
+    kernel = tree_permutations(draw_seed(random_state))
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         if scale == "z" and problem.ensemble.n_trees < 2:
             raise ValueError("scale='z' needs a spread over trees. Grow more than one.")

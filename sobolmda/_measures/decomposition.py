@@ -10,25 +10,26 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._engine.parallel import draw_seed
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .permutation import forest_permutations, tree_permutations
 from .projection import project
-from .._results.drawing import draw_bars
-from .._results.importance import Importance, as_html, as_text, frozen_copy, import_pandas, report
 from .._results.reporting import forest_result
+from .._results.result import Result
 
 # %% ../../nbs/measures/10_decomposition.ipynb #c4
-_TERMS = ("total_sobol", "marginal_total_sobol", "third_term")
+_TERMS = {  # each field, and its label in a plot
+    "total_sobol": "Sobol-MDA (total Sobol index)",
+    "marginal_total_sobol": "marginal total Sobol index",
+    "third_term": "third term",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Decomposition:
+class Decomposition(Result):
     """What `mda_decomposition` returns: the three terms of each feature's permutation score.
 
     Attributes
@@ -53,40 +54,27 @@ class Decomposition:
     r2: float
     notes: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
-        for term in _TERMS:
-            object.__setattr__(self, term, frozen_copy(getattr(self, term)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.__post_init__()
+    _ARRAYS = tuple(_TERMS)
 
     def to_frame(self) -> Any:
         """A pandas frame of the terms, ranked by their sum."""
-        return import_pandas().DataFrame(self._terms(), self.names).iloc[self._ranking()]
+        return self._ranked_frame(self._columns(), index_name=None)
 
     def plot(self, ax: Any = None, *, top: int | None = 12) -> Any:
         """Draw the terms side by side. Returns the matplotlib axes."""
-        labels = ("Sobol-MDA (total Sobol index)", "marginal total Sobol index", "third term")
-        parts = {label: Importance(getattr(self, term), self.names, label, self.r2)
-                 for label, term in zip(labels, _TERMS, strict=True)}
-        return draw_bars(parts, None, top, ax)
+        from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
 
-    def _terms(self) -> dict[str, Array]:
+        sets = [Bars(label, label, getattr(self, term)) for term, label in _TERMS.items()]
+        return draw_bars(self.names, sets, top=top, ax=ax)
+
+    def _title(self) -> str:
+        return "Terms of the permutation score"
+
+    def _columns(self) -> dict[str, Array]:
         return {term: getattr(self, term) for term in _TERMS}
 
-    def _ranking(self) -> Array:
-        return np.argsort(-np.sum(list(self._terms().values()), axis=0), kind="stable")
-
-    def _report(self) -> tuple[str, list[list[str]], list[str]]:
-        return report(f"Terms of the permutation score (R2 = {self.r2:.3f})", self.names,
-                      self._terms(), self._ranking(), self.notes)
-
-    def __repr__(self) -> str:
-        return as_text(*self._report())
-
-    def _repr_html_(self) -> str:
-        return as_html(*self._report())
+    def _ranked_by(self) -> Array:
+        return self.total_sobol + self.marginal_total_sobol + self.third_term
 
 # %% ../../nbs/measures/10_decomposition.ipynb #c5
 def mda_decomposition(
@@ -133,10 +121,15 @@ def mda_decomposition(
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         shared = forest_permutations(seed + 1, problem.table.n_rows, n_repeats)
         run = partial(score, problem, label="Decomposition", n_jobs=n_jobs, progress=progress)
-        total = forest_result(run([project]), problem, "Sobol-MDA", needs_stand_ins=True)
-        averaged, permuted = (
-            run(kernels).rise @ problem.response.column_weights / problem.response.variance
-            for kernels in ([tree_permutations(seed)], shared)
-        )
-    return Decomposition(total.values, permuted - averaged, averaged - total.values, total.names,
-                         total.r2, total.notes)
+        projected = forest_result(run([project]), problem, "Sobol-MDA", needs_stand_ins=True)
+        response = problem.response
+        permuted_by_tree = run([tree_permutations(seed)]).rise @ response.column_weights / response.variance
+        permuted_by_forest = run(shared).rise @ response.column_weights / response.variance
+    return Decomposition(
+        total_sobol=projected.values,
+        marginal_total_sobol=permuted_by_forest - permuted_by_tree,
+        third_term=permuted_by_tree - projected.values,
+        names=projected.names,
+        r2=projected.r2,
+        notes=projected.notes,
+    )

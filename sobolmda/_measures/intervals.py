@@ -7,55 +7,73 @@ __all__ = ['confidence_intervals']
 
 # %% ../../nbs/measures/11_intervals.ipynb #c2
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .._engine.parallel import check_count, draw_seed, run_with_progress
-from sobolmda._engine.refitting import (
-    Sample,
-    call_measure,
-    measured_values,
-    needs_forest,
-    needs_test_rows,
-    read_sample,
-    refit,
-    template,
-)
+from .._engine.parallel import run_with_progress
+from .._engine.refitting import Sample, read_sample, refit, template
+from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
-from .._inputs.response import is_numeric, read_weights, read_y
+from .._inputs.options import check_count, draw_seed
+from .._inputs.response import class_codes, find_classes, read_weights, read_y
 from .._inputs.tables import Array, as_table
+from .calling import call_measure, measured_values, needs_forest, needs_test_rows
 from .sobol_mda import sobol_mda
 from .._results.importance import Importance
 from .._results.trust import warn
 
 # %% ../../nbs/measures/11_intervals.ipynb #c5
 _SHARE = 0.6  # b / n
+_LEAST_ROWS = 20
+_MOST_STRATA = 10  # with no model to tell, a numeric y with up to this many values may be classes
 
 
 def _draw(rows: Array, strata: Array, share: float, rng: np.random.Generator) -> Array:
     """A share of the rows, at random, and about that share of each stratum."""
     rows = rng.permutation(rows)
     rows = rows[np.argsort(strata[rows], kind="stable")]
-    return np.sort(rows[(np.arange(int(share * len(rows))) / share).astype(int)])
+    evenly_spaced = (np.arange(int(share * len(rows))) / share).astype(int)
+    return np.sort(rows[evenly_spaced])
 
 
-def _on_subsample(shared: tuple[Any, ...], index: int) -> Array:
-    """The measure on one subsample."""
-    measure, model, sample, strata, feature_groups, seed = shared
-    rng, rows = np.random.default_rng([seed, 1 + index]), np.arange(len(strata))
-    if needs_test_rows(measure):
-        half = _draw(rows, strata, 0.5, np.random.default_rng([seed, 0]))
-        train, test = (_draw(pool, strata, _SHARE, rng) for pool in (half, np.delete(rows, half)))
-    else:
-        train = test = _draw(rows, strata, _SHARE, rng)
-    seed = draw_seed(rng)
-    if model is not None:
-        model = refit(_for_subsample(model, len(train) / len(rows), seed), sample.rows(train))
-    return np.asarray(call_measure(measure, model, sample.rows(test), feature_groups, seed))
+@dataclass(frozen=True)
+class _Subsampling:
+    """What all the refits share."""
+
+    measure: Callable[..., Any]
+    model: Any  # None for a measure that grows its own
+    sample: Sample
+    strata: Array
+    feature_groups: FeatureGroups
+    seed: int
+
+    def values(self, index: int) -> Array:
+        """The measure on one subsample."""
+        rng = np.random.default_rng([self.seed, 1 + index])
+        train, test = self._draw_rows(rng)
+        seed = draw_seed(rng)
+        fitted = None
+        if self.model is not None:
+            model = _for_subsample(self.model, len(train) / len(self.strata), seed)
+            fitted = refit(model, self.sample.rows(train))
+        result = call_measure(self.measure, fitted, self.sample.rows(test), self.feature_groups, seed)
+        return np.asarray(result)
+
+    def _draw_rows(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The rows to fit on, and those to measure on."""
+        rows = np.arange(len(self.strata))
+        if not needs_test_rows(self.measure):
+            train = _draw(rows, self.strata, _SHARE, rng)
+            return train, train
+        # The two halves are the same for every subsample.
+        half = _draw(rows, self.strata, 0.5, np.random.default_rng([self.seed, 0]))
+        train = _draw(half, self.strata, _SHARE, rng)
+        test = _draw(np.delete(rows, half), self.strata, _SHARE, rng)
+        return train, test
 
 
 def _for_subsample(model: Any, share: float, seed: int) -> Any:
@@ -69,6 +87,22 @@ def _for_subsample(model: Any, share: float, seed: int) -> Any:
     return model
 
 
+def _read_strata(model: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Array]:
+    """The sample, and each row's stratum: its class, or 0 in a regression."""
+    if model is None:
+        labels = read_y(y, X.shape[0])
+        typed = y if hasattr(y, "shape") else labels  # the measure infers the task from the type of y
+        sample = Sample(X, typed, read_weights(sample_weight, len(labels)))
+        has_classes = not is_numeric(labels) or len(np.unique(labels)) <= _MOST_STRATA
+    else:
+        sample, response = read_sample(model, X, y, sample_weight)
+        labels = response.y
+        has_classes = response.classes is not None
+    if not has_classes:
+        return sample, np.zeros(len(labels), int)
+    return sample, class_codes(labels[:, 0], find_classes(labels[:, :1])[0])
+
+# %% ../../nbs/measures/11_intervals.ipynb #c6
 def confidence_intervals(
     forest: Any,
     X: Any,
@@ -119,28 +153,29 @@ def confidence_intervals(
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
     check_count(n_subsamples, "n_subsamples", least=2)
-    random_state = draw_seed(None) if random_state is None else random_state
-    seed, X = draw_seed(random_state), as_table(X)
+    if random_state is None:
+        random_state = draw_seed(None)
+    seed = draw_seed(random_state)
+    X = as_table(X)
     model = template(forest, seed) if needs_forest(importance) else None
-    if model is None:  # y keeps its type, from which the measure infers the task
-        labels = read_y(y, X.shape[0])
-        sample = Sample(X, y if hasattr(y, "shape") else labels, read_weights(sample_weight, len(labels)))
-        few_values = not is_numeric(labels) or len(np.unique(labels)) <= 10
-    else:
-        sample, response = read_sample(model, X, y, sample_weight)
-        labels, few_values = response.y, response.classes is not None
-    if len(labels) < 20:
-        raise ValueError(f"Intervals need at least 20 rows, to refit on subsamples; got {len(labels)}.")
+    sample, strata = _read_strata(model, X, y, sample_weight)
+    if len(strata) < _LEAST_ROWS:
+        raise ValueError(
+            f"Intervals need at least {_LEAST_ROWS} rows, to refit on subsamples; got {len(strata)}."
+        )
     result = call_measure(importance, forest, replace(sample, y=y), feature_groups, random_state,
                           n_jobs)
     if not isinstance(result, Importance):
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
 
-    strata = np.unique(labels[:, 0], return_inverse=True)[1] * few_values
-    shared = (importance, model, sample, strata, feature_groups, seed)
-    runs = run_with_progress(_on_subsample, shared, list(range(n_subsamples)), n_jobs, "Refitting", progress)
+    work = _Subsampling(importance, model, sample, strata, feature_groups, seed)
+    tasks = list(range(n_subsamples))
+    runs = run_with_progress(_Subsampling.values, work, tasks, n_jobs, "Refitting", progress)
     spread = np.std([measured_values(values, len(result)) for values in runs], axis=0, ddof=1)
-    std_error = spread * np.sqrt(_SHARE / (1 - _SHARE) / (2 if needs_test_rows(importance) else 1))
+    variance_factor = _SHARE / (1 - _SHARE)
+    if needs_test_rows(importance):  # the subsamples came from halves of the rows
+        variance_factor /= 2
+    std_error = spread * np.sqrt(variance_factor)
     margin = stats.t.ppf((1 + level) / 2, n_subsamples - 1) * std_error
     warn(result.notes)
     return replace(result, std_error=std_error, lower=result.values - margin,

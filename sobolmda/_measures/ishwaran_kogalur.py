@@ -8,13 +8,13 @@ __all__ = ['ishwaran_kogalur_mda']
 # %% ../../nbs/measures/05_ishwaran_kogalur.ipynb #c2
 from typing import Any
 
-from .._engine.parallel import check_count, draw_seed
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.options import check_choice, check_count, draw_seed
 from .permutation import tree_permutations
 from .._results.importance import Importance
-from .._results.reporting import check_choice, forest_result
+from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/05_ishwaran_kogalur.ipynb #c4
 def ishwaran_kogalur_mda(
@@ -57,7 +57,8 @@ def ishwaran_kogalur_mda(
     check_choice(scale, "scale", ("sobol", "raw"))
     if block_size is not None:
         check_count(block_size, "block_size")
-    method, kernel = "Ishwaran-Kogalur MDA", tree_permutations(draw_seed(random_state))
+    method = "Ishwaran-Kogalur MDA"
+    kernel = tree_permutations(draw_seed(random_state))
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         scores = score(problem, [kernel], method, block_size=block_size, per_row=per_row,
                        n_jobs=n_jobs, progress=progress)

@@ -11,12 +11,11 @@ from typing import Any
 
 from .._engine.problem import prepare
 from .._engine.scoring import score
-from .._forests.arrays import Tree
+from .._forests.ensemble import Tree, goes_left
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.tables import Array
 from .._kernels.lundberg import PathWeighting
 from .._kernels.traversal import RoutedTree
-from .projected_cart import goes_left
 from .._results.importance import Importance
 from .._results.reporting import forest_result
 

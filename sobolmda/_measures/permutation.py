@@ -11,18 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from .._engine.parallel import check_count
 from .._engine.passes import Kernel
-from .._forests.arrays import Tree
+from .._forests.ensemble import Tree, goes_left
+from .._inputs.options import check_count
 from .._inputs.tables import Array
 from .._kernels.permutation import Permutation
 from .._kernels.traversal import RoutedTree
-from .projected_cart import goes_left
 
 # %% ../../nbs/measures/07_permutation.ipynb #c5
 def draw_donors(seed: int, index: int, is_query: Array) -> Array:
     """A donor for each row: a random permutation of the queries. Other rows get 0."""
-    queries, donors = np.flatnonzero(is_query), np.zeros(len(is_query), np.int32)
+    queries = np.flatnonzero(is_query)
+    donors = np.zeros(len(is_query), np.int32)
     donors[queries] = np.random.default_rng([seed, index]).permutation(queries)
     return donors
 
@@ -50,8 +50,11 @@ def permuted_leaves(tree: Tree, X: Array, donors: Array, drop: Collection[int]) 
     """The leaf of each row of `X`, when the features `drop` are read from its donor."""
     leaves = np.zeros(len(X), int)
     for i in range(len(X)):
-        while tree.children_left[node := leaves[i]] >= 0:
+        node = 0
+        while tree.children_left[node] >= 0:
             j = tree.feature[node]
-            left = goes_left(tree, node, X[donors[i] if j in drop else i, j])
-            leaves[i] = tree.children_left[node] if left else tree.children_right[node]
+            source = donors[i] if j in drop else i
+            children = tree.children_left if goes_left(tree, node, X[source, j]) else tree.children_right
+            node = children[node]
+        leaves[i] = node
     return leaves

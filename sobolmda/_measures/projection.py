@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._engine.parallel import progress_bar
-from .._engine.problem import explained, make_problem, read_model
+from .._engine.problem import explained, make_problem
 from .._engine.scoring import no_out_of_bag_rows, sum_trees
+from .._forests.models import read_model
 from .._inputs.feature_groups import ColumnFinder, Grouping, membership
 from .._inputs.tables import Array
 from .._kernels.projection import Projection
@@ -69,7 +70,9 @@ def projected_predict(
     bar = progress_bar(ensemble.n_trees, "Projecting", "tree", progress)
     with explained(columns.explain, y), bar:
         tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
-    rows, response, doubts = slice(-problem.n_new, None), problem.response, list(problem.notes)
+    response = problem.response
+    doubts = list(problem.notes)
+    rows = slice(-problem.n_new, None) if problem.n_new else slice(None)
     counts = tally.counts[rows]
     if not counts.any():
         raise no_out_of_bag_rows()

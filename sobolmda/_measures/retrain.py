@@ -7,13 +7,15 @@ __all__ = ['retrain_mda']
 
 # %% ../../nbs/measures/09_retrain.ipynb #c2
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from .._engine.parallel import draw_seed, run_with_progress
+from .._engine.parallel import run_with_progress
 from sobolmda._engine.refitting import (
     Sample,
     keep_columns,
@@ -25,50 +27,68 @@ from sobolmda._engine.refitting import (
 )
 from .._engine.scoring import Scores, per_row_array
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
+from .._inputs.options import draw_seed
 from .._inputs.response import Response
-from .._inputs.tables import Array, column_labels, count_columns, default_labels, take_rows
+from .._inputs.tables import Array, feature_labels, take_rows
 from .._results.importance import Importance
 from .._results.reporting import make_result
 
 # %% ../../nbs/measures/09_retrain.ipynb #c4
-_Shared = tuple[Any, Sample, Response, Grouping, list[tuple[Array, Array]]]
+@dataclass(frozen=True)
+class _Retraining:
+    """What all the refits share."""
 
+    model: Any
+    sample: Sample
+    response: Response
+    grouping: Grouping
+    folds: list[tuple[Array, Array]]
 
-def _held_out_residuals(shared: _Shared, task: tuple[int, int | None]) -> Array:
-    """The residuals on one fold, of a model that lacks one group, or none."""
-    (model, sample, response, grouping, folds), (fold, group) = shared, task
-    kept = np.arange(sample.X.shape[1])
-    if group is not None:
-        kept = np.setdiff1d(kept, grouping.columns(group))
-    if len(kept):
-        sample = keep_columns(model, sample, kept)[0]
-    else:
-        model = DummyClassifier() if is_classifier(model) else DummyRegressor()
-        sample = Sample(sample.X, sample.y, response.weights)
-    train, test = folds[fold]
-    fitted = refit(model, sample.rows(train))
-    return response.targets[test] - predict_targets(fitted, take_rows(sample.X, test), response)
+    def tasks(self) -> list[tuple[int, int | None]]:
+        """For each fold: the model that lacks no group, then one without each group."""
+        lacking = [None, *range(len(self.grouping.names))]
+        return list(product(range(len(self.folds)), lacking))
 
+    def residuals(self, task: tuple[int, int | None]) -> Array:
+        """The held-out residuals of one task."""
+        fold, group = task
+        kept = np.arange(self.sample.X.shape[1])
+        if group is not None:
+            kept = np.setdiff1d(kept, self.grouping.columns(group))
+        if len(kept):
+            model = self.model
+            sample, _ = keep_columns(model, self.sample, kept)
+        else:  # with no column, the best prediction is the weighted mean
+            model = DummyClassifier() if is_classifier(self.model) else DummyRegressor()
+            sample = replace(self.sample, weights=self.response.weights)
+        train, test = self.folds[fold]
+        fitted = refit(model, sample.rows(train))
+        predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
+        return self.response.targets[test] - predicted
 
-def _compare(shared: _Shared, residuals: Iterator[Array], per_row: bool) -> Scores:
-    _, _, response, grouping, folds = shared
-    (n_rows, width), n_groups = response.targets.shape, len(grouping.names)
-    rise, rows = np.zeros((n_groups, width)), per_row_array(per_row, n_rows, n_groups)
-    counts = np.bincount(np.concatenate([test for _, test in folds]), minlength=n_rows)
-    shares = response.weights / np.maximum(counts, 1) / response.weights[counts > 0].sum()
-    squares = np.zeros((n_rows, width))
-    for _, test in folds:
-        full = next(residuals) ** 2
-        np.add.at(squares, test, full / counts[test, None])
-        for group in range(n_groups):
-            part = shares[test, None] * (next(residuals) ** 2 - full)
-            rise[group] += part.sum(axis=0)
-            if rows is not None:
-                np.add.at(rows[:, group], test, n_rows * part @ response.column_weights)
-    next(residuals, None)  # lets joblib finish
-    return Scores(rise, counts, np.sqrt(squares), rows)
+    def compare(self, residuals: Iterator[Array], per_row: bool) -> Scores:
+        """The rise in loss without each group, from the residuals of the tasks in their order."""
+        response = self.response
+        n_rows, width = response.targets.shape
+        n_groups = len(self.grouping.names)
+        rise = np.zeros((n_groups, width))
+        row_parts = per_row_array(per_row, n_rows, n_groups)
+        # A splitter may test a row several times, or never.
+        counts = np.bincount(np.concatenate([test for _, test in self.folds]), minlength=n_rows)
+        shares = response.weights / np.maximum(counts, 1) / response.weights[counts > 0].sum()
+        squares = np.zeros((n_rows, width))
+        for _, test in self.folds:
+            full = next(residuals) ** 2
+            np.add.at(squares, test, full / counts[test, None])
+            for group in range(n_groups):
+                part = shares[test, None] * (next(residuals) ** 2 - full)
+                rise[group] += part.sum(axis=0)
+                if row_parts is not None:
+                    np.add.at(row_parts[:, group], test, n_rows * part @ response.column_weights)
+        next(residuals, None)  # lets joblib finish
+        return Scores(rise, counts, np.sqrt(squares), row_parts)
 
-
+# %% ../../nbs/measures/09_retrain.ipynb #c5
 def retrain_mda(
     forest: Any,
     X: Any,
@@ -110,10 +130,8 @@ def retrain_mda(
     seed = draw_seed(random_state)
     model = template(forest, seed)
     sample, response = read_sample(model, X, y, sample_weight)
-    labels = column_labels(sample.X) or default_labels(count_columns(sample.X))
-    grouping = make_grouping(labels, feature_groups)
+    grouping = make_grouping(feature_labels(sample.X), feature_groups)
     folds = make_folds(cv, sample, response, groups, seed)
-    shared = (model, sample, response, grouping, folds)
-    tasks = [(k, group) for k in range(len(folds)) for group in (None, *range(len(grouping.names)))]
-    residuals = run_with_progress(_held_out_residuals, shared, tasks, n_jobs, "Retraining", progress)
-    return make_result(_compare(shared, residuals, per_row), response, grouping.names, "Retraining")
+    work = _Retraining(model, sample, response, grouping, folds)
+    residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
+    return make_result(work.compare(residuals, per_row), response, grouping.names, "Retraining")

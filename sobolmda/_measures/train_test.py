@@ -8,13 +8,13 @@ __all__ = ['train_test_mda']
 # %% ../../nbs/measures/06_train_test.ipynb #c2
 from typing import Any
 
-from .._engine.parallel import draw_seed
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.options import check_choice, draw_seed
 from .permutation import forest_permutations
 from .._results.importance import Importance
-from .._results.reporting import check_choice, forest_result
+from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/06_train_test.ipynb #c4
 def train_test_mda(

@@ -7,25 +7,37 @@ __all__ = ['plot_importances']
 
 # %% ../../nbs/results/02_comparison.ipynb #c2
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .drawing import draw_bars
+from .._inputs.tables import Array, take_rows
 from .importance import Importance
 
 # %% ../../nbs/results/02_comparison.ipynb #c4
-def _in_order(result: Importance, names: tuple[str, ...]) -> Importance:
+def _by_label(results: Any) -> dict[Any, Any]:
+    """The results under their labels: the user's, or else their methods."""
+    if isinstance(results, Mapping):
+        return dict(results)
+    if isinstance(results, Importance):
+        results = [results]
+    labelled: dict[Any, Any] = {}
+    for result in results:
+        label = getattr(result, "method", "")
+        if label in labelled:
+            label = f"{label} ({len(labelled) + 1})"
+        labelled[label] = result
+    return labelled
+
+
+def _positions(result: Importance, names: tuple[str, ...]) -> Array:
+    """Where each of `names` stands in a result."""
     if result.names == names:
-        return result
+        return np.arange(len(names))
     place = {name: j for j, name in enumerate(result.names)}
     if set(place) != set(names) or not len(place) == len(names) == len(result):
         raise ValueError("The results must be about the same features. Compute them on one table.")
-    order = [place[name] for name in names]
-    bounds = {key: getattr(result, key)[order] for key in ("values", "lower", "upper")
-              if getattr(result, key) is not None}
-    return replace(result, names=names, **bounds)
+    return np.array([place[name] for name in names])
 
 
 def plot_importances(
@@ -57,15 +69,20 @@ def plot_importances(
     >>> other = Importance([0.3, 0.4], ["age", "bmi"], "Breiman-Cutler MDA", r2=0.6)
     >>> ax = plot_importances([one, other], truth=[0.1, 0.45])
     """
-    labelled = dict(results) if isinstance(results, Mapping) else {}
-    if not isinstance(results, Mapping):
-        for result in [results] if isinstance(results, Importance) else results:
-            label = getattr(result, "method", "")
-            labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = result
+    from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
+
+    labelled = _by_label(results)
     if not labelled or not all(isinstance(result, Importance) for result in labelled.values()):
         raise TypeError("results must hold at least one Importance, as the measures return.")
     names = next(iter(labelled.values())).names
-    if truth is not None and (truth := np.asarray(truth, float)).shape != (len(names),):
-        raise ValueError(f"truth must have {len(names)} values, one per feature; got {truth.size}.")
-    aligned = {str(label): _in_order(result, names) for label, result in labelled.items()}
-    return draw_bars(aligned, truth, top, ax)
+    if truth is not None:
+        truth = np.asarray(truth, float)
+        if truth.shape != (len(names),):
+            raise ValueError(f"truth must have {len(names)} values, one per feature; got {truth.size}.")
+    sets = []
+    for label, result in labelled.items():
+        order = _positions(result, names)
+        lower = take_rows(result.lower, order)
+        upper = take_rows(result.upper, order)
+        sets.append(Bars(str(label), result.method, result.values[order], lower, upper))
+    return draw_bars(names, sets, top=top, ax=ax, truth=truth)

@@ -54,26 +54,35 @@ def warn(doubts: Sequence[str]) -> None:
     """Give one warning for all doubts, pointing at the user's line."""
     if not doubts or _is_quiet.get():
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and _is_ours(frame):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn("\n".join(doubts), SobolMDAWarning, stacklevel=level)
 
 # %% ../../nbs/results/03_trust.ipynb #c5
+_ENOUGH_TREES = 15  # that predict a row out of bag, on average
+_ENOUGH_TREES_IN_A_CLASS = 3
+_ENOUGH_R2 = 0.05
+
+
 def coverage_doubts(counts: Array, response: Response) -> Iterator[str]:
     """Doubts about how many trees predict each row out of bag."""
     counted = response.weights > 0
-    if n_left_out := np.count_nonzero(counted & (counts == 0)):
+    n_left_out = np.count_nonzero(counted & (counts == 0))
+    if n_left_out:
         yield (f"{n_left_out} of {counted.sum()} rows are out of bag in no tree, and were left "
                "out. Grow more trees, or lower max_samples.")
-    if (typical := counts[counted].mean()) < 15:
+    typical = counts[counted].mean()
+    if typical < _ENOUGH_TREES:
         yield (f"Too few trees: a row is out of bag in only {typical:.1f} on average, so the "
                "values are noisy and biased. Raise n_estimators to several hundred.")
         return
     for labels, classes in zip(response.y.T, response.classes or [], strict=False):
         for label in classes.tolist():
             of_class = counts[counted & (labels == label)]
-            if len(of_class) and of_class.mean() < 3:
+            if len(of_class) and of_class.mean() < _ENOUGH_TREES_IN_A_CLASS:
                 yield (f"Class {label!r} has hardly any out-of-bag rows, since its weight puts it "
                        "in almost every draw. Use class_weight='balanced_subsample', or lower "
                        "max_samples.")
@@ -81,24 +90,38 @@ def coverage_doubts(counts: Array, response: Response) -> Iterator[str]:
 
 def fit_doubts(r2: float) -> Iterator[str]:
     """Doubts about a model that explains nothing."""
-    if r2 < 0.05:
+    if r2 < _ENOUGH_R2:
         yield (f"The model explains next to nothing of y on unseen rows (R2 = {r2:.3f}), so the "
                "ranking is mostly noise. Find a better fit first: more rows, other features, or a "
                "larger min_samples_leaf.")
 
+# %% ../../nbs/results/03_trust.ipynb #c7
+_GREEDY_SHARE = 0.8  # with more of the features competing at a split, trees seldom use a stand-in
+_STRONG_CORRELATION = 0.65
+_CHANCE_MARGIN = 200  # chance is reckoned as if there were this many times the columns
+_LEAST_VALUE = 0.02  # of a group that matters
+_MOST_GROUPS = 10
+_MOST_COLUMNS = 20  # of one group
+_SAMPLED_VALUES = 2**21  # the sample has about this many values, within these numbers of rows
+_LEAST_ROWS = 100
+_MOST_ROWS = 2000
+_CONSTANT_SPREAD = 1e-7  # relative to the mean; float32 cannot tell less from none
+
 
 def stand_in_doubts(problem: Problem, values: Array) -> Iterator[str]:
     """Doubts about trees that had no reason to split on a correlated stand-in."""
-    if problem.ensemble.split_share <= 0.8:
+    if problem.ensemble.split_share <= _GREEDY_SHARE:
         return
-    n_rows, n_columns = problem.table.n_rows, problem.table.n_features
-    n_sampled = min(n_rows, 2000, max(100, 2**21 // n_columns))
+    n_rows = problem.table.n_rows
+    n_columns = problem.table.n_features
+    n_sampled = min(n_rows, _MOST_ROWS, max(_LEAST_ROWS, _SAMPLED_VALUES // n_columns))
     sample = problem.table.take(np.linspace(0, n_rows - 1, n_sampled).astype(int))
-    # Above this, no pair of columns correlates by chance alone.
-    strong = max(0.65, np.tanh(np.sqrt(2 * np.log(200 * n_columns) / max(n_sampled - 3, 1))))
-    for group in np.argsort(-values)[: min(10, np.count_nonzero(values > 0.02))]:
+    by_chance = np.tanh(np.sqrt(2 * np.log(_CHANCE_MARGIN * n_columns) / max(n_sampled - 3, 1)))
+    strong = max(_STRONG_CORRELATION, by_chance)
+    n_leading = min(_MOST_GROUPS, np.count_nonzero(values > _LEAST_VALUE))
+    for group in np.argsort(-values)[:n_leading]:
         inside = problem.grouping.columns(group)
-        correlations = np.abs(_correlations(sample, inside[:20]))
+        correlations = np.abs(_correlations(sample, inside[:_MOST_COLUMNS]))
         correlations[:, inside] = 0
         if correlations.max() > strong:
             yield (f"max_features is near the number of features, and "
@@ -118,6 +141,6 @@ def _correlations(X: Array, columns: Array) -> Array:
         X = np.where(known, X - np.nansum(X, axis=0) / np.maximum(known.sum(axis=0), 1), 0)
     mean = X.mean(axis=0)
     spread = np.sqrt(np.maximum((X * X).mean(axis=0) - mean**2, 0))
-    spread[spread <= 1e-7 * np.abs(mean)] = np.inf
+    spread[spread <= _CONSTANT_SPREAD * np.abs(mean)] = np.inf
     products = np.zeros((len(columns), X.shape[1])) + X[:, columns].T @ X / X.shape[0]
     return (products - np.outer(mean[columns], mean)) / np.outer(spread[columns], spread)

@@ -6,125 +6,48 @@
 __all__ = ['RecursiveElimination']
 
 # %% ../../nbs/selection/01_elimination.ipynb #c2
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.feature_selection import SelectorMixin
-from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._engine.parallel import check_count, count_workers, draw_seed, progress_bar, run_in_order
-from sobolmda._engine.refitting import (
-    Sample,
-    call_measure,
-    default_forest,
-    keep_columns,
-    make_folds,
-    measured_values,
-    needs_test_rows,
-    predict_targets,
-    read_sample,
-    refit,
-    template,
-)
-from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
-from .._inputs.response import Response, is_numeric, read_y
-from .._inputs.tables import Array, as_table, column_labels, count_columns, default_labels, take_rows
+from .._engine.parallel import count_workers, progress_bar, run_in_order
+from .._engine.refitting import make_folds, read_sample, template
+from .._inputs.column_types import is_numeric
+from .._inputs.feature_groups import FeatureGroups
+from .._inputs.options import check_choice, check_count, draw_seed
+from .._inputs.response import read_y
+from .._inputs.tables import Array, as_table, feature_labels
 from .._measures.sobol_mda import sobol_mda
-from .._results.drawing import METHODS, draw_curve
-from .._results.reporting import check_choice
-from .estimator import inherit_tags
+from .defaults import inherit_tags
+from .steps import Fold, Plan, Run, make_sizes, make_units
 
 # %% ../../nbs/selection/01_elimination.ipynb #c5
-def _units(labels: list[Any], feature_groups: FeatureGroups) -> Grouping:
-    grouping = make_grouping(labels, feature_groups)
-    alone = np.setdiff1d(np.arange(len(labels)), grouping.members.indices)
-    sets = [list(grouping.columns(g)) for g in range(len(grouping.names))] + [[j] for j in alone]
-    return Grouping((*grouping.names, *(str(labels[j]) for j in alone)), membership(sets, len(labels)))
+def _error_curve(runs: list[Run], sizes: list[int]) -> dict[str, Array]:
+    """The folds' errors by rising size, with their mean and its standard error."""
+    errors = np.array([run.errors for run in runs])[:, ::-1]
+    return {
+        "n_features": np.array(sizes[::-1]),
+        "mean_error": errors.mean(axis=0),
+        "std_error": errors.std(axis=0) / np.sqrt(max(len(runs) - 1, 1)),
+        "fold_errors": errors,
+    }
 
 
-def _sizes(n_units: int, smallest: int, step: float) -> list[int]:
-    if not isinstance(step, Real) or not (step >= 1 if isinstance(step, Integral) else 0 < step < 1):
-        raise ValueError(f"step must be a positive integer, or a fraction below 1; got {step!r}.")
-    sizes = [n_units]
-    while sizes[-1] > smallest:
-        stride = int(step if step >= 1 else max(1, step * sizes[-1]))
-        sizes.append(max(smallest, sizes[-1] - stride))
-    return sizes
+def _choose_size(curve: dict[str, Array], rule: str) -> int:
+    """The smallest size whose error the rule allows."""
+    best = curve["mean_error"].argmin()
+    allowed = curve["mean_error"][best]
+    if rule == "one_se":
+        allowed += curve["std_error"][best]
+    first_allowed = np.argmax(curve["mean_error"] <= allowed)
+    return int(curve["n_features"][first_allowed])
 
-# %% ../../nbs/selection/01_elimination.ipynb #c7
-@dataclass(frozen=True)
-class _Plan:
-    """All that an elimination needs; it is sent to each worker once."""
-
-    model: Any
-    is_default: bool  # then `max_features` follows the number of columns
-    measure: Callable[..., Any]
-    sample: Sample
-    response: Response
-    row_groups: Array | None
-    units: Grouping
-    sizes: list[int]
-    seed: int
-    n_jobs: int | None  # for a lone elimination; inside a worker it has no effect
-
-    def steps(self, train: Array, test: Array | None) -> Iterator[tuple[Array, float]]:
-        """At each size, the units that remain and the error on the rows `test`."""
-        alive = np.arange(self.sizes[0])
-        for size in [*self.sizes[1:], 0]:
-            columns = np.unique(self.units.members[alive].indices)
-            sample, places = keep_columns(self.model, self.sample, columns)
-            model, fitted, error = self.model, None, np.nan
-            if self.is_default:
-                model = default_forest(len(columns), type(model))
-                model.set_params(random_state=self.seed, n_jobs=self.n_jobs)
-            if test is not None:
-                fitted = refit(model, sample.rows(train))
-                predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
-                error = self.response.loss(predicted, test) / self.response.variance
-            yield alive, error
-            if size:
-                sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in alive]
-                values = self._measure(model, fitted, sample, train, sets)
-                alive = np.sort(alive[np.argsort(-values, kind="stable")[:size]])
-
-    def _measure(self, model: Any, fitted: Any, sample: Sample, rows: Array, sets: list[Array]) -> Array:
-        if needs_test_rows(self.measure):
-            kind = ShuffleSplit if self.row_groups is None else GroupShuffleSplit
-            splitter = kind(1, test_size=0.25, random_state=self.seed)
-            train, test = next(splitter.split(rows, groups=take_rows(self.row_groups, rows)))
-            fitted, rows = refit(model, sample.rows(rows[train])), rows[test]
-        elif fitted is None:
-            fitted = refit(model, sample.rows(rows))
-        sample, single = sample.rows(rows), all(len(columns) == 1 for columns in sets)
-        if len(np.unique(self.response.targets[rows], axis=0)) == 1:
-            return np.zeros(len(sets))  # nothing to explain in these rows
-        if hasattr(sample.X, "iloc") and not all(isinstance(c, str) for c in sample.X.columns):
-            sample = replace(sample, X=sample.X.set_axis(range(sample.X.shape[1]), axis=1))
-        if single:
-            result = call_measure(self.measure, fitted, sample, None, self.seed, self.n_jobs)
-            return measured_values(result, sample.X.shape[1])[np.concatenate(sets)]
-        groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
-        result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
-        return measured_values(result, len(sets))
-
-
-def _eliminate(plan: _Plan, fold: tuple[Array, Array | None], bar: Any = None) -> tuple[Array, Array]:
-    """The last step at which each unit was there, and the error at each step."""
-    last_step, errors = np.zeros(plan.sizes[0], int), []
-    for step, (alive, error) in enumerate(plan.steps(*fold)):
-        last_step[alive] = step
-        errors.append(error)
-        if bar is not None:
-            bar.update()
-    return last_step, np.array(errors)
-
-# %% ../../nbs/selection/01_elimination.ipynb #c9
+# %% ../../nbs/selection/01_elimination.ipynb #c8
 class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     """Select features by removing the least important, again and again.
 
@@ -200,76 +123,90 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "RecursiveElimination":
         """Run the elimination. `groups` labels the rows, for the splitter."""
         plan = self._plan(X, y, sample_weight, groups)
-        folds: list[Any] = [(np.arange(len(plan.sample.y)), None)]
-        if self.n_features_to_select is None:
-            folds += [fold for fold in make_folds(self.cv, plan.sample, plan.response, groups, plan.seed)
-                      if plan.response.weights[fold[1]].any()]
-        runs = []
-        with progress_bar(len(folds) * len(plan.sizes), "Eliminating", "fit", self.progress) as bar:
-            if len(folds) == 1 or count_workers(self.n_jobs) == 1:
-                runs = [_eliminate(plan, fold, bar) for fold in folds]
-            else:
-                for run in run_in_order(_eliminate, plan, folds, self.n_jobs):
-                    runs.append(run)
-                    bar.update(len(plan.sizes))
-        # A column lasts as long as the longest-lived unit that holds it.
-        lasted = np.array([plan.units.members.multiply(last_step[:, None]).max(axis=0).toarray().ravel()
-                           for last_step, _ in runs], dtype=int)
-        chosen = len(plan.sizes) - 1
+        all_rows = (np.arange(len(plan.sample.y)), None)
+        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan, groups)])
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
-        if len(runs) > 1:
-            chosen -= self._choose(np.array([errors for _, errors in runs[1:]]), plan.sizes)
-            self.selection_frequency_ = (lasted[1:] >= chosen).mean(axis=0)
-        self.ranking_ = 1 + np.maximum(chosen - lasted[0], 0)
+        chosen_step = len(plan.sizes) - 1
+        if validated:
+            self.cv_results_ = _error_curve(validated, plan.sizes)
+            chosen_step = plan.sizes.index(_choose_size(self.cv_results_, self.rule))
+            kept = [run.last_steps >= chosen_step for run in validated]
+            self.selection_frequency_ = np.mean(kept, axis=0)
+        self.ranking_ = 1 + np.maximum(chosen_step - final.last_steps, 0)
         self.support_ = self.ranking_ == 1
         self.n_features_ = int(self.support_.sum())
         return self
 
-    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> _Plan:
+    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Plan:
+        """Check the options and the data."""
         check_choice(self.rule, "rule", ("best", "one_se"))
-        X, model, seed = as_table(X), self.estimator, draw_seed(self.random_state)
-        labels = column_labels(X) or default_labels(count_columns(X))
+        X = as_table(X)
+        seed = draw_seed(self.random_state)
+        labels = feature_labels(X)
         validate_data(self, X, y, skip_check_array=True)
         if 0 in X.shape:
             raise ValueError(f"X has {X.shape[1]} feature(s) (shape={X.shape}) while a minimum of 1 "
                              "is required, in at least one row.")
+        model = self.estimator
         if model is None:
-            numeric = is_numeric(read_y(y, X.shape[0]))
-            model = RandomForestRegressor() if numeric else RandomForestClassifier()
+            is_regression = is_numeric(read_y(y, X.shape[0]))
+            model = RandomForestRegressor() if is_regression else RandomForestClassifier()
         model = template(model, seed)
         sample, response = read_sample(model, X, y, sample_weight)
-        units, smallest = _units(labels, self.feature_groups), self.n_features_to_select
-        if smallest is not None:
-            check_count(smallest, "n_features_to_select")
-            if smallest > len(units.names):
-                raise ValueError(f"n_features_to_select={smallest}, but X has only "
-                                 f"{len(units.names)} feature(s) or groups. Ask for fewer.")
-        return _Plan(model, self.estimator is None, self.importance, sample, response,
-                     None if groups is None else np.asarray(groups), units,
-                     _sizes(len(units.names), smallest or 1, self.step), seed, self.n_jobs)
+        units = make_units(labels, self.feature_groups)
+        return Plan(
+            model=model,
+            is_default=self.estimator is None,
+            measure=self.importance,
+            sample=sample,
+            response=response,
+            row_groups=None if groups is None else np.asarray(groups),
+            units=units,
+            sizes=self._sizes(len(units.names)),
+            seed=seed,
+            n_jobs=self.n_jobs,
+        )
 
-    def _choose(self, errors: Array, sizes: list[int]) -> int:
-        """Record the curve, by rising size, and return the position of the chosen size."""
-        errors = errors[:, ::-1]
-        mean, spread = errors.mean(axis=0), errors.std(axis=0) / np.sqrt(max(len(errors) - 1, 1))
-        self.cv_results_ = {"n_features": np.array(sizes[::-1]), "mean_error": mean,
-                            "std_error": spread, "fold_errors": errors}
-        best = mean.argmin()
-        return int(np.argmax(mean <= mean[best] + spread[best] * (self.rule == "one_se")))
+    def _sizes(self, n_units: int) -> list[int]:
+        smallest = 1 if self.n_features_to_select is None else self.n_features_to_select
+        check_count(smallest, "n_features_to_select")
+        if smallest > n_units:
+            raise ValueError(f"n_features_to_select={smallest}, but X has only "
+                             f"{n_units} feature(s) or groups. Ask for fewer.")
+        return make_sizes(n_units, smallest, self.step)
+
+    def _folds(self, plan: Plan, groups: Any) -> list[Fold]:
+        """The folds that choose the size. One whose test rows all have weight 0 is left out."""
+        if self.n_features_to_select is not None:
+            return []
+        folds = make_folds(self.cv, plan.sample, plan.response, groups, plan.seed)
+        return [(train, test) for train, test in folds if plan.response.weights[test].any()]
+
+    def _eliminate(self, plan: Plan, folds: list[Fold]) -> list[Run]:
+        n_steps = len(plan.sizes)
+        with progress_bar(len(folds) * n_steps, "Eliminating", "fit", self.progress) as bar:
+            if len(folds) == 1 or count_workers(self.n_jobs) == 1:  # then the bar can follow each step
+                return [plan.eliminate(fold, bar) for fold in folds]
+            runs = []
+            for run in run_in_order(Plan.eliminate, plan, folds, self.n_jobs):
+                runs.append(run)
+                bar.update(n_steps)
+            return runs
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draw the error curve, with a band of one standard error. Returns the matplotlib axes.
 
         Pass the same axes to several selectors to overlay their curves.
         """
+        from sobolmda._results.curves import draw_curve, method_name  # loads matplotlib
+
         check_is_fitted(self, "support_")
         if not hasattr(self, "cv_results_"):
             raise ValueError("There is no curve to draw. Fit with n_features_to_select=None.")
-        name = getattr(getattr(self.importance, "func", self.importance), "__name__", "importance")
         curve = self.cv_results_
         return draw_curve(curve["n_features"], curve["mean_error"], curve["std_error"],
-                          label or METHODS.get(name, name), ax)
+                          label or method_name(self.importance), ax)
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self, "support_")

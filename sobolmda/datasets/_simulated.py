@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._engine.parallel import check_count, draw_seed
+from .._inputs.options import check_count, draw_seed
 from .._inputs.tables import Array
 
 # %% ../../nbs/datasets/01_simulated.ipynb #c4
@@ -63,7 +63,8 @@ def make_interactions(
         raise ValueError(f"sigma must be one positive number or five; got {sigma!r}.")
     if np.shape(rho) not in ((), (2,)) or not np.all(np.abs(rho) <= 1):
         raise ValueError(f"rho must be one correlation or two, from -1 to 1; got {rho!r}.")
-    sd, r = np.broadcast_to(sigma, 5), np.broadcast_to(rho, 2)
+    sd = np.broadcast_to(sigma, 5)
+    r = np.broadcast_to(rho, 2)
     rng = np.random.default_rng(draw_seed(random_state))
     X = rng.normal(size=(n_samples, 5))
     X[:, [1, 4]] = r * X[:, [0, 3]] + np.sqrt(1 - r**2) * X[:, [1, 4]]
@@ -75,7 +76,8 @@ def make_interactions(
     switch = (second_moment - 2 * np.prod(a * r)) / 4
     pairs = np.repeat([a**2 * (1 - r**2) / 2, a**2 / 2, 1.5 * (a * r) ** 2], 2, axis=1)
     terms = np.insert(pairs, 2, [switch, switch, 0], axis=1)
-    return _dataset(X, signal, second_moment / 2 - (a @ r) ** 2 / 4, terms, noise_share, rng)
+    signal_variance = second_moment / 2 - (a @ r) ** 2 / 4
+    return _dataset(X, signal, signal_variance, terms, noise_share, rng)
 
 # %% ../../nbs/datasets/01_simulated.ipynb #c10
 def make_correlated_groups(
@@ -102,7 +104,8 @@ def make_correlated_groups(
     check_count(group_size, "group_size")
     if not 0 <= rho < 1:
         raise ValueError(f"rho must be at least 0 and below 1; got {rho!r}.")
-    beta, rng = np.asarray(coefficients, float), np.random.default_rng(draw_seed(random_state))
+    beta = np.asarray(coefficients, float)
+    rng = np.random.default_rng(draw_seed(random_state))
     common = np.repeat(rng.normal(size=(n_samples, len(beta))), group_size, axis=1)
     X = np.sqrt(rho) * common + np.sqrt(1 - rho) * rng.normal(size=common.shape)
     explained = (group_size - 1) * rho**2 / (1 + (group_size - 2) * rho)
