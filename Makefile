@@ -17,7 +17,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test lint check-export export test-oldest test-newest test-sanitize test-install \
-	notebooks paper studies benchmark
+	wheel notebooks paper studies benchmark
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -42,6 +42,7 @@ lint: .venv/ready
 	$(BIN)/ruff check .
 	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 export: .venv/ready
 	$(BIN)/nbdev_export
@@ -69,8 +70,17 @@ test-sanitize:
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py
 
-test-install: .venv/ready
-	$(README_EXAMPLE) | PYTHON=$(BIN)/python bash tests/check_install.sh
+test-install: wheel
+	$(README_EXAMPLE) | PYTHON=$(CURDIR)/.venv-wheel/bin/python bash tests/check_install.sh
+
+# An sdist, and from it a manylinux wheel for $(PYTHON), in dist/. Needs Linux.
+wheel:
+	$(PYTHON) -m venv --clear .venv-wheel
+	.venv-wheel/bin/python $(PIP) build 'auditwheel>=6.3' patchelf
+	rm -rf build/wheel dist
+	.venv-wheel/bin/python -m build --quiet --outdir build/wheel
+	PATH="$(CURDIR)/.venv-wheel/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+	mv build/wheel/*.tar.gz dist
 
 notebooks: .venv/ready
 	$(RUN) $(filter-out nbs/paper/% nbs/studies/%,$(wildcard nbs/*.ipynb nbs/*/*.ipynb))
