@@ -14,8 +14,7 @@ __version__ = "0.1.0"
 __path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
 
 # %% ../nbs/public_names.ipynb #c4
-from . import datasets
-from ._compatibility import keep_old_paths
+from . import _compatibility, datasets
 from ._forests.arrays import Forest
 from ._indices.total_sobol import total_sobol
 from ._measures.breiman_cutler import breiman_cutler_mda
@@ -47,7 +46,7 @@ def _publish() -> None:
         item.__module__ = "sobolmda"
     for item in of_datasets:
         item.__module__ = "sobolmda.datasets"
-    keep_old_paths(own + of_datasets)
+    _compatibility.keep_old_paths(own + of_datasets)
 
 
 _publish()
