@@ -6,17 +6,11 @@ import re
 from pathlib import Path
 
 import pytest
-
-import sobolmda
+from store_release import public_objects
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted(p for p in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts)
-PUBLIC = {
-    name: getattr(module, name)
-    for module in (sobolmda, sobolmda.datasets)
-    for name in module.__all__
-    if name != "datasets"
-}
+PUBLIC = {public.__name__: public for public in public_objects().values()}
 
 
 def cells(path, kind):

@@ -21,6 +21,7 @@ from sobolmda._inputs.tables import (
     as_table,
     check_width,
     column_labels,
+    match_labels,
     mix_rows,
     take_columns,
 )
@@ -72,14 +73,14 @@ def align_columns(model: Any, X: Any) -> tuple[Any, Array]:
     if labels is None or not fitted or labels == fitted:
         check_width(X.shape[1], getattr(model, "n_features_in_", X.shape[1]))
         return X, np.arange(X.shape[1])
-    place = {label: j for j, label in enumerate(labels)}
-    if set(place) != set(fitted) or not len(place) == len(labels) == len(fitted):
-        absent = [name for name in fitted if name not in place]
+    order = match_labels(labels, fitted)
+    if order is None:
+        given = set(labels)
+        absent = [name for name in fitted if name not in given]
         raise ValueError(
             "X must have the columns that the model was fitted on, each once. "
-            f"Missing: {absent[:10]}. Unknown: {sorted(map(str, set(place) - set(fitted)))[:10]}."
+            f"Missing: {absent[:10]}. Unknown: {sorted(map(str, given - set(fitted)))[:10]}."
         )
-    order = np.array([place[name] for name in fitted])
     return take_columns(X, order), order
 
 # %% ../../nbs/forests/02_pipelines.ipynb #c9

@@ -27,15 +27,7 @@ from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, mem
 from .._inputs.memory import require_memory
 from .._inputs.options import check_choice, draw_seed
 from .._inputs.response import Response, find_classes, make_response, read_weights, read_y
-from sobolmda._inputs.tables import (
-    Array,
-    as_table,
-    column_labels,
-    count_columns,
-    default_labels,
-    is_frame,
-    take_rows,
-)
+from .._inputs.tables import Array, as_table, count_columns, feature_labels, is_frame, take_rows
 from .._kernels.table import Table
 from .._kernels.traversal import RoutedTree
 from .._kernels.workspace import Workspace
@@ -201,7 +193,7 @@ def total_sobol(
     check_choice(task, "task", ("auto", "regression", "classification"))
     X, rng = as_table(X), np.random.default_rng(draw_seed(random_state))
     n_rows, n_features = X.shape[0], count_columns(X)
-    labels = column_labels(X) or default_labels(n_features)
+    labels = feature_labels(X)
     asked = make_grouping(labels, feature_groups)
     values, weights = read_y(y, n_rows), read_weights(sample_weight, n_rows)
     kept = np.arange(n_rows) if weights is None else np.flatnonzero(weights)

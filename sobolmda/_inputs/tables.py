@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'is_frame', 'as_table', 'count_columns', 'check_width', 'column_labels', 'default_labels', 'feature_labels',
-           'take_rows', 'take_columns', 'mix_rows', 'blank_columns', 'as_numbers', 'contains_nan']
+           'match_labels', 'take_rows', 'take_columns', 'mix_rows', 'blank_columns', 'as_numbers', 'contains_nan']
 
 # %% ../../nbs/inputs/04_tables.ipynb #c2
 from collections.abc import Sequence
@@ -77,6 +77,14 @@ def feature_labels(X: Any) -> list[Any]:
     return column_labels(X) or default_labels(count_columns(X))
 
 
+def match_labels(labels: Sequence[Any], wanted: Sequence[Any]) -> Array | None:
+    """Where each of `wanted` stands in `labels`; None unless both hold the same labels, each once."""
+    place = {label: j for j, label in enumerate(labels)}
+    if set(place) != set(wanted) or not len(place) == len(labels) == len(wanted):
+        return None
+    return np.array([place[label] for label in wanted])
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Some rows of a table or a column, by position. None stays None."""
     if hasattr(X, "iloc"):
@@ -135,7 +143,7 @@ def blank_columns(X: Any, columns: Array) -> Any:
         X = mix_rows(X, columns[first == row], np.full(X.shape[0], row))
     return X
 
-# %% ../../nbs/inputs/04_tables.ipynb #c8
+# %% ../../nbs/inputs/04_tables.ipynb #c9
 def as_numbers(X: Any, dtype: Any) -> Any:
     """`X` as an array or a canonical CSR matrix of `dtype`. NaN is allowed, infinity is not."""
     if sparse.issparse(X):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.tables import Array, take_rows
+from .._inputs.tables import Array, match_labels, take_rows
 from .importance import Importance
 
 # %% ../../nbs/results/02_comparison.ipynb #c4
@@ -34,10 +34,10 @@ def _positions(result: Importance, names: tuple[str, ...]) -> Array:
     """Where each of `names` stands in a result."""
     if result.names == names:
         return np.arange(len(names))
-    place = {name: j for j, name in enumerate(result.names)}
-    if set(place) != set(names) or not len(place) == len(names) == len(result):
+    order = match_labels(result.names, names)
+    if order is None:
         raise ValueError("The results must be about the same features. Compute them on one table.")
-    return np.array([place[name] for name in names])
+    return order
 
 
 def plot_importances(
