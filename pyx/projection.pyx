@@ -19,7 +19,7 @@ from sobolmda._kernels.workspace cimport beat
 
 cdef enum:
     CACHED_PAYLOAD = 1 << 14   # up to this many numbers, a tree's payload stays in the nearest caches
-    VISIT_COST = 8             # a block's visit to a node takes about as long as this many row visits
+    VISIT_COST = 8             # a block's visit to a node counts as this many row visits
 
 
 @cython.final

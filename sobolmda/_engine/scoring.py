@@ -25,7 +25,7 @@ from .._kernels.tally import Tally
 
 # %% ../../nbs/engine/03_scoring.ipynb #c4
 _NO_VARIANCE = 1e-20  # in the unit of the targets, in which y varies by about 1
-_COPIES_PER_ROW = 3  # of the values per row that exist at one time
+_PER_ROW_COPIES = 3  # room is asked for so many copies of `per_row`
 
 
 @dataclass
@@ -52,7 +52,7 @@ def per_row_array(wanted: bool, n_rows: int, n_groups: int) -> Array | None:
     """Room for a value per row and group, if it is wanted."""
     if not wanted:
         return None
-    n_bytes = _COPIES_PER_ROW * FLOAT_BYTES * n_rows * n_groups
+    n_bytes = _PER_ROW_COPIES * FLOAT_BYTES * n_rows * n_groups
     require_memory(n_bytes, f"per_row=True on {n_rows:,} x {n_groups:,} values",
                    "Leave it out, or ask for a few columns with feature_groups.")
     return np.zeros((n_rows, n_groups))

@@ -12,7 +12,7 @@ import psutil
 
 # %% ../../nbs/inputs/07_memory.ipynb #c5
 FLOAT_BYTES = 8  # of a float64
-_ALWAYS_FITS = 2**26  # bytes; asking the system would take longer than so small a job
+_ALWAYS_FITS = 2**26  # bytes; the system is not asked about so small a request
 
 
 def available_bytes() -> int:

@@ -139,7 +139,7 @@ def weighted_variance(columns: Array, weights: Array) -> Array:
     return np.average((columns - centre) ** 2, axis=0, weights=weights)
 
 # %% ../../nbs/inputs/01_response.ipynb #c9
-_BYTES_PER_PROBABILITY = 48  # about six arrays of float64 have an entry for each row and class
+_BYTES_PER_PROBABILITY = 48  # allows for six float64 arrays with an entry for each row and class
 
 
 def _numeric_response(values: Array, labels: list[str], weights: Array) -> Response:

@@ -103,9 +103,8 @@ def mda_decomposition(
     Returns
     -------
     Decomposition
-        With the arrays `total_sobol`, `marginal_total_sobol` and `third_term`, each over Var(y);
-        and `names`, `r2`, `notes`, `to_frame()` and `plot()`. The last two terms are too low for
-        strongly correlated features, whose permuted rows lie where the forest has no data.
+        The marginal index and the third term are too low for strongly correlated features, whose
+        permuted rows lie where the forest has no data.
 
     Examples
     --------
