@@ -60,6 +60,8 @@ test-oldest:
 test-newest:
 	$(NEWEST_PYTHON) -m venv --clear .venv-newest
 	.venv-newest/bin/python $(PIP) '.[data,dask,test]'
+	@# imbalanced-learn holds scikit-learn back to the releases that it knows.
+	.venv-newest/bin/python $(PIP) --upgrade --no-warn-conflicts scikit-learn
 	cd tests && ../.venv-newest/bin/pytest -q -n 2
 
 # Bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer. Needs GCC on Linux.
@@ -68,7 +70,7 @@ test-sanitize:
 	SOBOLMDA_SANITIZE=1 .venv-sanitize/bin/python $(PIP) . pytest
 	cd tests && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py
+	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py test_buffers.py
 
 test-install: wheel
 	$(README_EXAMPLE) | PYTHON=$(CURDIR)/.venv-wheel/bin/python bash tests/check_install.sh

@@ -16,6 +16,7 @@ cdef struct Run:
 cdef class Changes:
     cdef readonly Py_ssize_t n_queries, n_changes
     cdef Py_ssize_t n_runs, capacity, width
+    cdef Py_ssize_t n_rows, n_groups   # the bounds of the row and group numbers that it holds
     cdef char *memory
     cdef Py_ssize_t n_bytes
     cdef Run *runs

@@ -5,6 +5,8 @@ from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
+from sobolmda._kernels.shapes cimport require_size
+
 
 @cython.final
 cdef class Changes:
@@ -37,10 +39,11 @@ cdef class Changes:
         memset(self.deltas + self.n_changes * self.width, 0, unused * self.width * sizeof(double))
         memset(self.rows + self.n_changes, 0, unused * sizeof(int32_t))
         sizes = self.n_queries, self.n_runs, self.capacity, self.width, self.n_changes
-        return Changes, (), (sizes, self.memory[:self.n_bytes])
+        return Changes, (), (sizes, (self.n_rows, self.n_groups), self.memory[:self.n_bytes])
 
     def __setstate__(self, state):
         cdef bytes content
-        (n_queries, n_runs, capacity, width, self.n_changes), content = state
+        (n_queries, n_runs, capacity, width, self.n_changes), (self.n_rows, self.n_groups), content = state
         self.reserve(n_queries, n_runs, capacity, width)
-        memcpy(self.memory, <const char *>content, min(self.n_bytes, len(content)))
+        require_size("bytes of changes", len(content), self.n_bytes)
+        memcpy(self.memory, <const char *>content, self.n_bytes)

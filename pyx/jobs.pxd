@@ -42,6 +42,7 @@ cdef class TreeKernel:
     cdef int prepare(self) except -1 nogil
     cdef int run_job(self, int32_t node) except -1 nogil
 
+    cdef int check_shapes(self, Groups groups) except -1
     cdef Py_ssize_t list_jobs(self, Groups groups, Job *jobs, int32_t *path) noexcept nogil
     cdef int run(self, Groups groups) except -1 nogil
 

@@ -4,6 +4,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 from sobolmda._kernels.changes cimport Changes
+from sobolmda._kernels.shapes cimport require_size
 from sobolmda._kernels.traversal cimport RoutedTree
 
 import numpy as np
@@ -20,6 +21,11 @@ cdef class Groups:
     def __init__(self, by_group, by_feature):
         self.member_start, self.members = by_group.indptr, by_group.indices
         self.owner_start, self.owners = by_feature.indptr, by_feature.indices
+        require_size("bounds of groups", self.member_start.shape[0], by_group.shape[0] + 1)
+        require_size("bounds of features", self.owner_start.shape[0], by_group.shape[1] + 1)
+        require_size("groups", by_feature.shape[0], by_group.shape[0])
+        require_size("members", self.members.shape[0], self.member_start[by_group.shape[0]])
+        require_size("owners", self.owners.shape[0], self.owner_start[by_group.shape[1]])
         self.dropped = np.zeros(by_group.shape[1], np.uint8)
         self.open_jobs = np.zeros(by_group.shape[0], np.int32)
         self.current = -1
@@ -45,6 +51,11 @@ cdef class TreeKernel:
         self.workspace = tree.workspace
         self.record = tree.record
         self.changes = Changes()
+
+    cdef int check_shapes(self, Groups groups) except -1:
+        if self.record is not None:
+            self.record.check_shapes(self.tree)
+        return require_size("features to group", groups.dropped.shape[0], self.tree.table.n_features)
 
     cdef int prepare(self) except -1 nogil:
         """Take working memory, once the tree is routed."""
@@ -95,6 +106,7 @@ cdef class TreeKernel:
             capacity += self.tree.spans[jobs[i].node].n_queries
 
         self.changes.reserve(self.tree.spans[0].n_queries, n_jobs, capacity + 1, width)
+        self.changes.n_rows, self.changes.n_groups = self.tree.table.n_rows, groups.open_jobs.shape[0]
         self.rows, self.deltas, self.n_changes = self.changes.rows, self.changes.deltas, 0
         for i in range(self.changes.n_queries):
             row = self.tree.queries[i]
@@ -120,7 +132,8 @@ def run_kernels(list kernels not None, Groups groups not None):
     if count > MAX_BATCH:
         return run_kernels(kernels[:MAX_BATCH], groups) + run_kernels(kernels[MAX_BATCH:], groups)
     for i in range(count):
-        queue[i] = <void *><TreeKernel?>kernels[i]
+        (<TreeKernel?>kernels[i]).check_shapes(groups)
+        queue[i] = <void *>kernels[i]
     with nogil:
         for i in range(count):
             (<TreeKernel>queue[i]).run(groups)

@@ -6,6 +6,7 @@ to rounding.
 
 from libc.stdint cimport int32_t, int64_t
 
+from sobolmda._kernels.shapes cimport require_size, require_some
 from sobolmda._kernels.vector cimport (
     LEAST_WIDTH, LINE_FLOATS, ROWS, avx2_is_chosen, partition_dense, round_down, transpose_rows,
 )
@@ -20,9 +21,12 @@ cdef enum:
 
 
 cdef object by_columns(X):
-    """`X` with each column contiguous. NumPy's own copy is up to five times slower than these tiles."""
+    """The transpose of `X` in C order, perhaps with padding after each column of `X`.
+
+    NumPy's own copy is up to five times slower than these tiles.
+    """
     if X.shape[1] < LEAST_WIDTH or X.flags.f_contiguous or not X.flags.c_contiguous:
-        return np.asfortranarray(X)
+        return np.asfortranarray(X).T
     cdef const float[:, ::1] source = X
     cdef Py_ssize_t n_rows = source.shape[0], width = source.shape[1], i, tile, band, top, left
     cdef Py_ssize_t n_lines = (n_rows + LINE_FLOATS - 1) // LINE_FLOATS
@@ -40,13 +44,15 @@ cdef object by_columns(X):
                     rows[i] = <int32_t>min(top + i, n_rows - 1)
                 transpose_rows(use_avx2, &source[0, left], width, <int>min(TILE, width - left), rows,
                                <int>min(TILE, n_rows - top), &columns[left, top], pitch)
-    return result.T[:n_rows]
+    return result
 
 
 cdef void order_below(
     Py_ssize_t node, int depth, int32_t *rows, Py_ssize_t count, int32_t *spare, const float[:, :] X,
     const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature, const double[:] threshold,
 ) noexcept nogil:
+    if not (0 <= node < left.shape[0] and 0 <= feature[node] < X.shape[1]):
+        return  # a leaf, or a faulty tree that routing will refuse
     if left[node] < 0 or count <= NEIGHBOURS or depth == DEEPEST:
         return
     cdef Py_ssize_t passed = partition_dense(
@@ -60,6 +66,9 @@ cdef void order_below(
 def neighbourly_order(const float[:, :] X not None, tree):
     """The rows of `X`, about in the order of the leaves of `tree`."""
     cdef Py_ssize_t n_rows = X.shape[0]
+    require_some("rows", n_rows)
+    for array in (tree.children_right, tree.feature, tree.threshold):
+        require_size("entries in each array of a tree", len(array), len(tree.children_left))
     result = np.arange(n_rows + ROWS, dtype=np.int32)
     result[n_rows:] = 0  # vector code reads past the end
     cdef int32_t[::1] rows = result, spare = np.empty_like(result)

@@ -5,9 +5,10 @@ is re-routed from there. Rows step down together, so that their memory reads ove
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 
 from sobolmda._kernels.jobs cimport TreeKernel, note_prediction
+from sobolmda._kernels.shapes cimport require_size
 from sobolmda._kernels.table cimport Matrix, tested_value
 from sobolmda._kernels.traversal cimport Node, RoutedTree, Span
 from sobolmda._kernels.workspace cimport beat
@@ -21,7 +22,14 @@ cdef enum:
 cdef class Permutation(TreeKernel):
     """Predicts each query with the group's features read from row `donors[query]`."""
 
-    def __init__(self, RoutedTree _tree, const int32_t[::1] donors):
+    def __init__(self, RoutedTree tree, const int32_t[::1] donors not None):
+        cdef Py_ssize_t i
+        cdef uint32_t last = 0  # without a sign, a negative number is out of range too
+        require_size("donors", donors.shape[0], tree.table.n_rows)
+        for i in range(donors.shape[0]):
+            last = max(last, <uint32_t>donors[i])
+        if last >= tree.table.n_rows:
+            raise ValueError("A donor lies outside the table.")
         self.donors = donors
 
     cdef int run_job(self, int32_t node) except -1 nogil:

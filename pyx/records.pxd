@@ -13,6 +13,7 @@ cdef class Record:
     cdef double unit, slack
     cdef object refusal
 
+    cdef int check_shapes(self, RoutedTree tree) except -1
     cdef int check(self, RoutedTree tree) except -1 nogil
     cdef bint has_weights(self, RoutedTree tree) noexcept nogil
     cdef bint has_means(self, RoutedTree tree) noexcept nogil

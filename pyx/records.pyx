@@ -3,6 +3,7 @@
 cimport cython
 from libc.math cimport fabs
 
+from sobolmda._kernels.shapes cimport require_size, require_within
 from sobolmda._kernels.traversal cimport RoutedTree
 
 cdef double TOLERANCE = 1e-7   # relative to a weight, or to the unit of the targets
@@ -17,15 +18,23 @@ cdef class Record:
     `refusal(of_y)` makes the error to raise.
     """
 
-    def __init__(self, weights, means, offset, double unit, double slack, refusal):
+    def __init__(self, weights not None, means not None, offset not None, double unit, double slack, refusal):
         self.weights, self.means, self.offset = weights, means, offset
         self.unit, self.slack, self.refusal = unit, slack, refusal
 
-    def is_filled_by(self, RoutedTree tree not None):
-        """Route the rows now, and say whether they give every node its weight."""
+    def compare(self, RoutedTree tree not None):
+        """Route the rows now. Do they give every node its weight? And if so, its mean?"""
+        self.check_shapes(tree)
         with nogil:
             tree.send_down()
-        return self.has_weights(tree)
+        cdef bint has_weights = self.has_weights(tree)
+        return has_weights, has_weights and self.has_means(tree)
+
+    cdef int check_shapes(self, RoutedTree tree) except -1:
+        require_size("recorded weights", self.weights.shape[0], tree.n_nodes)
+        require_within("recorded means", self.means.shape[0], 0, tree.n_nodes)
+        require_size("columns of recorded means", self.means.shape[1], tree.width)
+        return require_size("offsets", self.offset.shape[0], tree.width)
 
     cdef int check(self, RoutedTree tree) except -1 nogil:
         cdef bint has_weights = self.has_weights(tree)

@@ -38,7 +38,7 @@ cdef class Table:
     cdef const int32_t[::1] origins, places   # from a stored row to the caller's, and back
     cdef object X, owner                      # keep the memory alive
 
-    cdef load_dense(self, X)
+    cdef load_dense(self, X, columns)
     cdef load_sparse(self, X)
 
 

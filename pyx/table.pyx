@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from sobolmda._kernels.layout cimport by_columns
+from sobolmda._kernels.shapes cimport require_size, require_some, require_within
 from sobolmda._kernels.vector cimport LEAST_WIDTH, LINE_FLOATS, avx2_is_chosen
 
 import numpy as np
@@ -30,36 +31,52 @@ cdef class Table:
 
     A long dense table comes reordered: row i of `X` is the caller's row `origins[i]`. Kernels number
     rows as they are stored, and translate what they take from the caller and what they give back.
+    `columns` is `by_columns(X)`, if that is at hand.
     """
 
-    def __init__(self, X, bint has_nan, origins):
+    def __init__(self, X, bint has_nan, origins, columns=None):
         self.n_rows, self.n_features = X.shape
+        require_some("rows", self.n_rows)
+        require_some("features", self.n_features)
         self.n_stored = X.size
         self.has_nan = has_nan
         self.reordered = origins is not None
         self.matrix.use_avx2 = avx2_is_chosen()
         self.origins = self.places = np.arange(self.n_rows, dtype=np.int32)
         if self.reordered:
-            places = np.empty_like(origins)
+            require_size("origins of rows", len(origins), self.n_rows)
+            if not 0 <= origins.min() <= origins.max() < self.n_rows:
+                raise ValueError("The origin of a row lies outside the table.")
+            places = np.zeros_like(origins)
             places[origins] = self.origins
             self.origins, self.places = origins, places
         if isinstance(X, np.ndarray):
-            self.load_dense(X)
+            self.load_dense(X, by_columns(X) if columns is None else columns)
         else:
             self.load_sparse(X)
 
     def __reduce__(self):
-        return Table, (self.X, self.has_nan, np.asarray(self.origins) if self.reordered else None)
+        """The arrays as they are laid out, and the same objects each time: joblib then writes each once."""
+        if not isinstance(self.X, np.ndarray):
+            return Table, (self.X, self.has_nan, None)
+        if self.reordered:
+            return Table, (self.X, self.has_nan, self.origins.base, self.owner)
+        if self.matrix.narrow:
+            return Table, (self.X, self.has_nan, None, self.owner)
+        return from_columns, (self.owner, self.n_rows, self.has_nan)
 
     def take(self, rows):
         """A copy of some of the caller's rows."""
         return self.X[np.asarray(self.places)[rows]]
 
-    cdef load_dense(self, X):
+    cdef load_dense(self, X, columns):
         cdef bint narrow = LEAST_WIDTH <= self.n_features <= NARROW
-        self.owner = by_columns(X)
-        self.X = np.ascontiguousarray(X) if narrow or self.reordered else self.owner
-        self.matrix.many = self.matrix.few = strided(self.owner)
+        column_major = columns.T[:self.n_rows]
+        require_size("rows in each column", column_major.shape[0], self.n_rows)
+        require_size("columns", column_major.shape[1], self.n_features)
+        self.owner = columns
+        self.X = np.ascontiguousarray(X) if narrow or self.reordered else column_major
+        self.matrix.many = self.matrix.few = strided(column_major)
         if self.reordered:
             self.matrix.few, self.matrix.crowd = strided(self.X), <int32_t>(self.n_rows // CROWDED)
         if self.n_rows <= SHORT and self.n_stored > CACHED:
@@ -74,6 +91,14 @@ cdef class Table:
         self.X = X
         self.owner = X.data, np.asarray(X.indptr, np.int64), np.asarray(X.indices, np.int32)
         data, indptr, indices = self.owner
+        require_size("bounds of sparse rows", indptr.shape[0], self.n_rows + 1)
+        require_size("columns of sparse entries", indices.shape[0], data.shape[0])
+        require_within("sparse entries", indptr[self.n_rows], 0, data.shape[0])
         self.matrix.indptr = &indptr[0]
         if data.shape[0]:
             self.matrix.entries, self.matrix.indices = &data[0], &indices[0]
+
+
+def from_columns(columns, n_rows, has_nan):
+    """A table that is kept by columns alone."""
+    return Table(columns.T[:n_rows], has_nan, None, columns)

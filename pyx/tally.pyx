@@ -10,6 +10,7 @@ cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 from sobolmda._kernels.changes cimport Changes, Run
+from sobolmda._kernels.shapes cimport require_size, require_some
 
 import numpy as np
 
@@ -43,6 +44,7 @@ cdef class Tally:
     """Sums over trees: of plain predictions, and of their changes when each group is lost."""
 
     def __init__(self, n_rows, n_groups, width):
+        require_some("rows, groups or target columns", min(n_rows, n_groups, width))
         self.n_rows, self.n_groups, self.width = n_rows, n_groups, width
         self._counts = self.counts = np.zeros(n_rows, np.int64)
         self._plain = self.plain = np.zeros((n_rows, width))
@@ -57,6 +59,9 @@ cdef class Tally:
     def add(self, Changes changes not None):
         """Add one tree."""
         cdef Py_ssize_t i, sums_bytes = self.n_rows * self.n_groups * self.width * sizeof(double)
+        require_size("rows", changes.n_rows, self.n_rows)
+        require_size("groups", changes.n_groups, self.n_groups)
+        require_size("columns of predictions", changes.width, self.width)
         for i in range(changes.n_queries):
             self._counts[changes.queries[i]] += 1
         add_run(&self._plain[0, 0], self.width, self.width, changes.queries, changes.plain, changes.n_queries)
@@ -84,18 +89,24 @@ cdef class Tally:
                 add_run(&self.sums[0, run.group, 0], self.n_groups * self.width, self.width,
                         changes.rows + run.start, changes.deltas + run.start * self.width, run.count)
 
-    def settle(self, const double[:, ::1] residuals, const double[::1] weights,
-               const double[::1] column_weights, double[:, ::1] per_row):
+    def settle(self, const double[:, ::1] residuals not None, const double[::1] weights not None,
+               const double[::1] column_weights not None, double[:, ::1] per_row):
         """The weighted rise in squared error, (group, width). Clears the changes.
 
         `per_row`, unless None, gains each row's part, summed over columns.
         """
+        require_size("rows of residuals", residuals.shape[0], self.n_rows)
+        require_size("columns of residuals", residuals.shape[1], self.width)
+        require_size("weights of rows", weights.shape[0], self.n_rows)
+        require_size("weights of columns", column_weights.shape[0], self.width)
         result = np.zeros((self.n_groups, self.width))
         cdef double[:, ::1] rise = result
         cdef Py_ssize_t row
         cdef Account account = Account(
             &residuals[0, 0], &weights[0], &column_weights[0], &rise[0, 0], NULL)
         if per_row is not None:
+            require_size("rows of parts", per_row.shape[0], self.n_rows)
+            require_size("groups of parts", per_row.shape[1], self.n_groups)
             account.per_row = &per_row[0, 0]
         if self.kept is None:
             with nogil:

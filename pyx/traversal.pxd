@@ -1,7 +1,7 @@
 # Sending rows down one tree.
 #
 # Invariant: after routing, every node owns a contiguous range of `inbag` and one of `queries`, and
-# its children's ranges tile them. The arrays must describe a tree: callers check that.
+# its children's ranges tile them. Arrays that do not describe a tree are refused on the way.
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
@@ -51,11 +51,12 @@ cdef class RoutedTree:
     cdef double *mean        # (node, width); an empty node has its parent's
     cdef double *payload     # (row, 1 + width): weight and weighted target, or a query's prediction
 
+    cdef int check_shapes(self) except -1
     cdef int send_down(self) except -1 nogil
-    cdef void pack(
+    cdef int pack(
         self, const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature,
         const double[:] threshold, const uint8_t[:] missing_left,
-    ) noexcept nogil
+    ) except -1 nogil
     cdef void load_rows(
         self, const double *weights, Py_ssize_t n_weights, const uint8_t *is_query, const double *targets,
     ) noexcept nogil

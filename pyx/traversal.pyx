@@ -5,9 +5,17 @@ from libc.math cimport INFINITY, NAN, nextafterf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from sobolmda._kernels.shapes cimport require_size, require_some, require_within
 from sobolmda._kernels.table cimport Table, expect
 from sobolmda._kernels.vector cimport round_down
 from sobolmda._kernels.workspace cimport Workspace, beat
+
+
+cdef int refuse_tree() except -1 with gil:
+    raise ValueError(
+        "A tree of this forest is malformed: it has a cycle, or a child or a feature that is out of "
+        "range. Refit the forest."
+    )
 
 
 @cython.final
@@ -21,21 +29,35 @@ cdef class RoutedTree:
     """
 
     def __init__(
-        self, Table table, tree, const double[::1] weights, const uint8_t[::1] is_query,
-        const double[:, ::1] targets, Workspace workspace,
+        self, Table table not None, tree, const double[::1] weights, const uint8_t[::1] is_query not None,
+        const double[:, ::1] targets not None, Workspace workspace not None,
     ):
         self.table, self.workspace = table, workspace
         self.left, self.right, self.feature = tree.children_left, tree.children_right, tree.feature
         self.threshold, self.missing_left = tree.threshold, tree.missing_go_to_left
         self.weights, self.is_query, self.targets = weights, is_query, targets
         self.n_nodes, self.width, self.learns = self.left.shape[0], targets.shape[1], weights is not None
+        self.check_shapes()
+
+    cdef int check_shapes(self) except -1:
+        require_some("nodes", self.n_nodes)
+        require_some("target columns", self.width)
+        require_size("right children", self.right.shape[0], self.n_nodes)
+        require_size("features of nodes", self.feature.shape[0], self.n_nodes)
+        require_size("thresholds", self.threshold.shape[0], self.n_nodes)
+        require_size("directions for missing values", self.missing_left.shape[0], self.n_nodes)
+        require_size("marks of queries", self.is_query.shape[0], self.table.n_rows)
+        if not self.learns:
+            return require_size("predictions of nodes", self.targets.shape[0], self.n_nodes)
+        require_within("weights of rows", self.weights.shape[0], 1, self.table.n_rows)
+        return require_size("targets of rows", self.targets.shape[0], self.weights.shape[0])
 
     cdef int send_down(self) except -1 nogil:
         cdef Py_ssize_t n_rows = self.table.n_rows, n_nodes = self.n_nodes, width = self.width
         self.workspace.release_all()
         self.nodes = <Node *>self.workspace.take(n_nodes, sizeof(Node))
         self.spans = <Span *>self.workspace.take(n_nodes, sizeof(Span))
-        self.splits = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
+        self.splits = <int32_t *>self.workspace.take(n_nodes, sizeof(int32_t))
         self.leaves = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
         self.stack = <int32_t *>self.workspace.take(n_nodes // 2 + 1, sizeof(int32_t))
         self.depth = <int32_t *>self.workspace.take(n_nodes, sizeof(int32_t))
@@ -56,20 +78,26 @@ cdef class RoutedTree:
         self.predict()
         return 0
 
-    cdef void pack(
+    cdef int pack(
         self, const int64_t[:] left, const int64_t[:] right, const int64_t[:] feature,
         const double[:] threshold, const uint8_t[:] missing_left,
-    ) noexcept nogil:
+    ) except -1 nogil:
         cdef Py_ssize_t i, listed, n_splits = 0
+        cdef size_t n_nodes = self.n_nodes, n_features = self.table.n_features
         cdef int64_t low, high
         cdef Node *node
         for i in range(self.n_nodes):  # lists the splits, without a branch
             self.nodes[i].test = -1
             self.splits[n_splits] = <int32_t>i
             n_splits += left[i] >= 0
+        if n_nodes > 1 and left[0] < 0:
+            refuse_tree()
         for listed in range(n_splits):
             i = self.splits[listed]
             node, low, high = &self.nodes[i], left[i], right[i]
+            # Without a sign, a negative number is out of range too.
+            if <size_t>low >= n_nodes or <size_t>high >= n_nodes or <size_t>feature[i] >= n_features:
+                refuse_tree()
             node.test, node.threshold = <int32_t>(2 * feature[i]), round_down(threshold[i])
             if self.table.has_nan and missing_left[i]:
                 # x > t is -x <= (the float below -t), and nothing exceeds infinity.
@@ -79,6 +107,7 @@ cdef class RoutedTree:
                     NAN if node.threshold == INFINITY else nextafterf(-node.threshold, -INFINITY))
             node.child[0] = <int32_t>(low ^ -(left[low] < 0))
             node.child[1] = <int32_t>(high ^ -(left[high] < 0))
+        return 0
 
     cdef void load_rows(
         self, const double *weights, Py_ssize_t n_weights, const uint8_t *is_query,
@@ -115,6 +144,8 @@ cdef class RoutedTree:
                 self.leaves[self.n_leaves] = ~child
                 self.n_leaves += 1
                 continue
+            if self.n_splits == self.n_nodes // 2:  # a tree has no more splits
+                refuse_tree()
             i = self.splits[self.n_splits] = child
             self.n_splits += 1
             first, second = index_of(self.nodes[i].child[0]), index_of(self.nodes[i].child[1])

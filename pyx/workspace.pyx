@@ -9,6 +9,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
+from sobolmda._kernels.shapes cimport require_size
 from sobolmda._kernels.vector cimport LINE_BYTES, ROWS
 
 import numpy as np
@@ -18,7 +19,8 @@ import numpy as np
 cdef class Workspace:
     """Uninitialised buffers. It ends a kernel on Ctrl-C in the main thread, or once `stop[0]` is set."""
 
-    def __init__(self, const uint8_t[::1] stop):
+    def __init__(self, const uint8_t[::1] stop not None):
+        require_size("flag to stop", stop.shape[0], 1)
         self.arrays, self.stop = [None] * MAX_BUFFERS, stop
 
     cdef void release_all(self) noexcept nogil:

@@ -23,6 +23,9 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn.utils import parallel as sklearn_parallel
 
 # %% ../../nbs/engine/05_parallel.ipynb #c4
+_WAVE = 4  # tasks for each worker at a time, on a backend that returns all their results together
+
+
 def count_workers(n_jobs: int | None) -> int:
     """How many workers `n_jobs` stands for, under the current joblib configuration."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -39,7 +42,8 @@ def run_in_order(
     if n_workers == 1:
         yield from (function(shared, task) for task in tasks)
         return
-    backend = get_active_backend(prefer=prefer)[0]
+    hint = {} if prefer is None else {"prefer": prefer}  # even None would override the user's own
+    backend = get_active_backend(**hint)[0]
     if prefer == "threads" and type(backend) is ThreadingBackend:
         call = partial(_call, function, shared=shared)
         yield from _on_threads(call, iter(tasks), n_workers, ahead)
@@ -49,9 +53,14 @@ def run_in_order(
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
     # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
     tools = joblib if prefer == "threads" else sklearn_parallel
-    parallel = tools.Parallel(n_workers, prefer=prefer, return_as="generator", batch_size=1)
     # A task is bound into the callable, where joblib does not scatter it.
     calls = (tools.delayed(partial(_call, function, task))(shared) for task in tasks)
+    if not backend.supports_return_generator:  # as with multiprocessing
+        with tools.Parallel(n_workers, batch_size=1, **hint) as parallel:
+            while wave := list(islice(calls, _WAVE * n_workers)):
+                yield from parallel(wave)
+        return
+    parallel = tools.Parallel(n_workers, return_as="generator", batch_size=1, **hint)
     with closing(parallel(calls)) as results:
         yield from results
 

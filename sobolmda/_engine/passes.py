@@ -8,6 +8,7 @@ __all__ = ['Kernel', 'CHUNK_BYTES', 'tree_changes', 'group_chunks']
 # %% ../../nbs/engine/02_passes.ipynb #c2
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from .parallel import count_workers, run_in_order
 from .problem import Problem
+from .._forests.ensemble import Ensemble
 from .._inputs.memory import FLOAT_BYTES
 from .._inputs.tables import Array
 from .._kernels.changes import Changes
@@ -34,10 +36,14 @@ def _with_int32_indices(matrix: Any) -> Any:
 
 
 class _Pass:
-    """What all batches of one pass over the trees share."""
+    """What all batches of one pass over the trees share. It holds no tree: each batch brings its own."""
 
     def __init__(self, problem: Problem, kernel: Kernel, members: Any) -> None:
-        self.problem = problem
+        self.ensemble = problem.ensemble.holding({})
+        self.table = problem.table
+        self.response = replace(problem.response, y=np.empty(0))  # text labels are slow to pickle
+        self.held_out = problem.held_out
+        self.n_new = problem.n_new
         self.kernel = kernel
         self.by_group = _with_int32_indices(sparse.csr_array(members, copy=True))
         self.by_feature = _with_int32_indices(sparse.csc_array(members))
@@ -47,40 +53,42 @@ class _Pass:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"idle": []}
 
-    def run(self, indices: range) -> list[Changes]:
-        """The changes of one batch of trees."""
+    def run(self, members: dict[int, Any]) -> list[Changes]:
+        """The changes of one batch of trees, which are given under their numbers."""
+        ensemble = self.ensemble.holding(members)
+        indices = range(min(members), max(members) + 1)
         try:
             workspace, groups = self.idle.pop()
         except IndexError:
             workspace = Workspace(self.stop)
             groups = Groups(self.by_group, self.by_feature)
-        make_kernels = self._on_test_rows if self.problem.held_out else self._on_training_rows
-        changes = run_kernels(list(make_kernels(indices, workspace)), groups)
+        make_kernels = self._on_test_rows if self.held_out else self._on_training_rows
+        changes = run_kernels(list(make_kernels(ensemble, indices, workspace)), groups)
         self.idle.append((workspace, groups))
         return changes
 
-    def _on_test_rows(self, indices: range, workspace: Workspace) -> Iterator[TreeKernel]:
+    def _on_test_rows(self, ensemble: Ensemble, indices: range, workspace: Workspace) -> Iterator[TreeKernel]:
         """Each tree predicts every row, by the values that it stored."""
-        ensemble = self.problem.ensemble
-        table = self.problem.table
+        table = self.table
         is_query = np.ones(table.n_rows, np.uint8)
         for index in indices:
-            values = np.ascontiguousarray(ensemble.node_values(index, self.problem.response))
+            values = np.ascontiguousarray(ensemble.node_values(index, self.response))
             routed = RoutedTree(table, ensemble.tree(index), None, is_query, values, workspace)
             yield self.kernel(routed, index, is_query)
 
-    def _on_training_rows(self, indices: range, workspace: Workspace) -> Iterator[TreeKernel]:
+    def _on_training_rows(
+        self, ensemble: Ensemble, indices: range, workspace: Workspace
+    ) -> Iterator[TreeKernel]:
         """Each tree predicts the new rows, or else its out-of-bag rows, by means of its in-bag rows."""
-        ensemble = self.problem.ensemble
-        table = self.problem.table
-        n_train = table.n_rows - self.problem.n_new
+        table = self.table
+        n_train = table.n_rows - self.n_new
         for index, counts in zip(indices, ensemble.inbag_counts(indices, n_train), strict=True):
-            if self.problem.n_new:
+            if self.n_new:
                 is_query = np.arange(table.n_rows) >= n_train
             else:
                 is_query = counts == 0
             is_query = is_query.view(np.uint8)
-            routed = ensemble.route(index, counts, is_query, table, self.problem.response, workspace)
+            routed = ensemble.route(index, counts, is_query, table, self.response, workspace)
             yield self.kernel(routed, index, is_query)
 
 # %% ../../nbs/engine/02_passes.ipynb #c6
@@ -110,7 +118,9 @@ def tree_changes(
     """Each tree's changes, for the groups that are the rows of `members`."""
     work = _Pass(problem, kernel, members)
     n_targets = _count_targets(problem)
-    batches = list(_batches(problem.ensemble.n_trees, n_targets, count_workers(n_jobs)))
+    trees = problem.ensemble.members
+    batches = [{index: trees[index] for index in indices}
+               for indices in _batches(len(trees), n_targets, count_workers(n_jobs))]
     ahead = 1 if n_targets > _MANY_TARGETS else 2
     with closing(run_in_order(_Pass.run, work, batches, n_jobs, "threads", ahead)) as results:
         try:

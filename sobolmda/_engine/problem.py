@@ -6,7 +6,7 @@
 __all__ = ['LONG', 'Problem', 'lay_out', 'make_problem', 'prepare', 'explained']
 
 # %% ../../nbs/engine/01_problem.ipynb #c2
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from .._forests.ensemble import Ensemble
-from .._forests.models import Columns, read_model
+from .._forests.models import Columns, check_training_data, read_model
 from .._forests.training_data import NotTrainingData
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
-from .._inputs.response import Response, make_response, read_weights, read_y
+from .._inputs.response import Response, check_not_censored, make_response, read_weights, read_y
 from .._inputs.tables import contains_nan
 from .._kernels.layout import neighbourly_order
 from .._kernels.table import Table
@@ -63,7 +63,8 @@ def make_problem(
     X = columns.X
     notes = list(columns.notes)
     if not held_out:
-        notes += ensemble.check_training_set(X, response.weights)
+        X, doubts = check_training_data(ensemble, columns, y, response)
+        notes += doubts
     grouping = Grouping(grouping.names, grouping.members @ columns.derived)
     if X_new is not None:
         X = _stack(X, columns.read(X_new))
@@ -83,20 +84,24 @@ def prepare(
     held_out: bool = False,
 ) -> Iterator[Problem]:
     """The problem that a measure was asked to solve, for the time that it takes."""
+    check_not_censored(y)  # first, since no other measure would take such a y either
     ensemble, columns = read_model(forest, X)
     grouping = make_grouping(columns.labels, feature_groups)
-    with explained(columns.explain, y):
+    with explained(ensemble):
         problem = make_problem(ensemble, columns, y, grouping, sample_weight, held_out)
         del columns  # frees a copy of X
         yield problem
 
 
 @contextmanager
-def explained(explain: Callable[[Any], str | None], y: Any) -> Iterator[None]:
-    """Blame a Pipeline's step for a refusal of the data, if it is the cause."""
+def explained(ensemble: Ensemble) -> Iterator[None]:
+    """Add to a refusal of the data that a foreign class may be its cause."""
     try:
         yield
-    except NotTrainingData:
-        if cause := explain(y):
-            raise ValueError(cause) from None
-        raise
+    except NotTrainingData as error:
+        if ensemble.foreign is None:
+            raise
+        raise NotTrainingData(
+            f"{error} If this is the training data, then {ensemble.foreign} draws or changes it in "
+            "its own way, so its out-of-bag rows cannot be known. Then use retrain_mda."
+        ) from None

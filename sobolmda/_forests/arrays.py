@@ -8,7 +8,7 @@ __all__ = ['Forest', 'ArrayEnsemble']
 # %% ../../nbs/forests/03_arrays.ipynb #c2
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -124,15 +124,20 @@ class Forest:
 _EXACT_RANKS = 2**24  # float32 holds every integer up to this
 
 
+class _Member(NamedTuple):
+    arrays: dict[str, Array]
+    ranks: Array  # of its thresholds
+    inbag: Array
+
+
 class ArrayEnsemble(Ensemble):
     """A `Forest`, with values and thresholds replaced by their ranks."""
 
     def __init__(self, forest: Forest) -> None:
-        self.trees = forest._trees
-        self.inbag = forest._inbag
-        self.n_trees = len(self.trees)
-        features = np.concatenate([tree["feature"] for tree in self.trees])
-        thresholds = np.concatenate([tree["threshold"] for tree in self.trees])
+        trees = forest._trees
+        self.n_trees, self.n_rows = forest._inbag.shape
+        features = np.concatenate([tree["feature"] for tree in trees])
+        thresholds = np.concatenate([tree["threshold"] for tree in trees])
         self.cuts: dict[int, Array] = {}  # the distinct thresholds of each feature, sorted
         ranks = np.zeros(len(features))
         order = np.argsort(features, kind="stable")
@@ -142,7 +147,12 @@ class ArrayEnsemble(Ensemble):
             if feature >= 0:
                 self.cuts[feature] = np.unique(thresholds[nodes])
                 ranks[nodes] = self._rank(feature, thresholds[nodes])
-        self.ranks = np.split(ranks, np.cumsum([len(tree["feature"]) for tree in self.trees]))
+        ends = np.cumsum([len(tree["feature"]) for tree in trees])
+        self.members = list(map(_Member, trees, np.split(ranks, ends[:-1]), forest._inbag))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """All but the cuts, which come from every tree. Only `read_X` reads them."""
+        return {name: value for name, value in vars(self).items() if name != "cuts"}
 
     def _rank(self, feature: int, values: Array) -> Array:
         cuts = self.cuts[feature]
@@ -171,16 +181,17 @@ class ArrayEnsemble(Ensemble):
         return ranks
 
     def tree(self, index: int) -> Tree:
-        stored = Tree(*(self.trees[index][key] for key in Tree._fields))
-        return stored._replace(threshold=self.ranks[index])
+        arrays, ranks, _ = self.members[index]
+        return Tree(*(arrays[key] for key in Tree._fields))._replace(threshold=ranks)
 
     def inbag_counts(self, indices: range, n_rows: int) -> Iterator[Array]:
-        return (self.inbag[index].astype(np.float64) for index in indices)
+        return (self.members[index].inbag.astype(np.float64) for index in indices)
 
     def node_values(self, index: int, response: Response) -> Array:
-        value = self.trees[index].get("value")
+        arrays = self.members[index].arrays
+        value = arrays.get("value")
         width = len(response.output_names)
-        leaves = self.trees[index]["feature"] < 0
+        leaves = arrays["feature"] < 0
         if value is None or value.shape[1] != width or not np.isfinite(value[leaves]).all():
             raise ValueError(
                 f"To predict test rows, each tree in Forest.from_arrays needs a 'value' of shape "
@@ -197,9 +208,9 @@ class ArrayEnsemble(Ensemble):
 
     def check_training_set(self, X: Any, weights: Array) -> list[str]:
         n_rows = len(weights)
-        if n_rows != self.inbag.shape[1]:
+        if n_rows != self.n_rows:
             raise ValueError(
-                f"X has {n_rows} rows, but inbag has {self.inbag.shape[1]}. "
+                f"X has {n_rows} rows, but inbag has {self.n_rows}. "
                 "Pass the training data, in the order of inbag's columns."
             )
         return []

@@ -18,6 +18,7 @@ from .._engine.problem import Problem, lay_out
 from .._engine.scoring import sum_trees
 from .._forests.ensemble import Ensemble
 from .._forests.scikit_learn import SklearnEnsemble
+from .._forests.wrappers import open_model
 from .ridge import additive_design, ridge_predictions
 from .screening import clear_features, forward_selection, imputed, with_stand_ins
 from .stacking import stack
@@ -74,7 +75,8 @@ class _Grower:
                      max_samples=min(len(self.X), 50_000), n_jobs=self.n_jobs,
                      random_state=draw_seed(self.rng), **size)
         model.fit(np.asfortranarray(self.X), targets[:, 0] if targets.shape[1] == 1 else targets)
-        ensemble = _OwnForest(model)
+        ensemble = _OwnForest(open_model(model))
+        ensemble.read_draws()
         problem = Problem(ensemble, lay_out(self.X, ensemble),
                           replace(self.response, targets=targets), self.grouping, False, ())
         tally = sum_trees(problem, project, np.arange(len(self.grouping.names)), self.n_jobs, self.bar)

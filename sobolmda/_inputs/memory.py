@@ -6,11 +6,87 @@
 __all__ = ['FLOAT_BYTES', 'available_bytes', 'require_memory']
 
 # %% ../../nbs/inputs/07_memory.ipynb #c2
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import psutil
 
 # %% ../../nbs/inputs/07_memory.ipynb #c5
+_ROOT = Path("/")
+
+
+class _Version(NamedTuple):
+    """Where one version of control groups keeps its figures."""
+
+    controller: str  # its name in /proc/self/cgroup
+    file_system: str
+    usual_mount: str
+    limit: str
+    usage: str
+    cached: tuple[str, str]  # lines of memory.stat
+
+
+_VERSIONS = (
+    _Version("memory", "cgroup", "/sys/fs/cgroup/memory", "memory.limit_in_bytes",
+             "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+    _Version("", "cgroup2", "/sys/fs/cgroup", "memory.max", "memory.current",
+             ("active_file", "inactive_file")),
+)
+
+
+def _lines(path: PurePosixPath | str) -> list[str]:
+    try:
+        return (_ROOT / str(path).lstrip("/")).read_text().splitlines()
+    except (OSError, UnicodeError):  # not Linux, or no such group
+        return []
+
+
+def _number(path: PurePosixPath) -> int | None:
+    text = "".join(_lines(path))
+    return int(text) if text.isdigit() else None  # "max" means no limit
+
+
+def _mounts(version: _Version) -> Iterator[tuple[str, str]]:
+    """For each mount of this version: the group at its top, and its folder."""
+    yield "/", version.usual_mount
+    for line in _lines("/proc/self/mountinfo"):
+        place, _, kind = (part.split() for part in line.partition(" - "))
+        if kind[:1] == [version.file_system] and version.controller in ["", *kind[-1].split(",")]:
+            _, _, _, top, folder, *_ = place
+            yield top, folder
+
+
+def _group_folders(version: _Version) -> set[PurePosixPath]:
+    """The folders of this process's group, and of all above it."""
+    own = PurePosixPath("/")
+    for line in _lines("/proc/self/cgroup"):
+        _, controllers, group = line.split(":", 2)
+        if version.controller in controllers.split(","):
+            own = PurePosixPath(group)
+    return {folder / group.relative_to(top) for top, folder in _mounts(version)
+            for group in (own, *own.parents) if group.is_relative_to(top)}
+
+
+def _left_in_groups() -> Iterator[int]:
+    for version in _VERSIONS:
+        for folder in _group_folders(version):
+            limit = _number(folder / version.limit)
+            if limit is None:
+                continue
+            statistics = map(str.split, _lines(folder / "memory.stat"))
+            cached = sum(int(size) for name, size in statistics if name in version.cached)
+            yield limit - max((_number(folder / version.usage) or 0) - cached, 0)
+
+
+def _left_in_address_space() -> Iterator[int]:
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        limit, _ = process.rlimit(psutil.RLIMIT_AS)
+        if limit != psutil.RLIM_INFINITY:
+            yield limit - process.memory_info().vms
+
+# %% ../../nbs/inputs/07_memory.ipynb #c6
 FLOAT_BYTES = 8  # of a float64
 _ALWAYS_FITS = 2**26  # bytes; the system is not asked about so small a request
 
@@ -18,10 +94,7 @@ _ALWAYS_FITS = 2**26  # bytes; the system is not asked about so small a request
 def available_bytes() -> int:
     """How much more memory this process can hope to get."""
     free = psutil.virtual_memory().available
-    try:
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # not Linux, or "max"
-        return free
+    return max(min([free, *_left_in_groups(), *_left_in_address_space()]), 0)
 
 
 def require_memory(n_bytes: float, purpose: str, cure: str) -> None:

@@ -8,7 +8,7 @@ from .table import Table
 from .workspace import Workspace
 
 class RoutedTree:
-    record: object
+    record: Any
     def __init__(
         self,
         table: Table,

@@ -8,11 +8,13 @@ __all__ = ['needs_forest', 'needs_test_rows', 'call_measure', 'measured_values']
 # %% ../../nbs/measures/12_calling.ipynb #c2
 import inspect
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._engine.refitting import Sample, accepts
+from .._engine.fit_options import accepts
+from .._engine.refitting import DEFAULT_FOLDS, Sample
 from .._inputs.tables import Array
 from .._results.trust import quiet
 
@@ -33,6 +35,18 @@ def needs_test_rows(measure: Callable[..., Any]) -> bool:
     return "X_test" in _parameters(measure)
 
 
+def _fold_options(measure: Callable[..., Any], groups: Array) -> dict[str, Any]:
+    """The groups, and fewer folds than the measure would make if there are not groups enough."""
+    n_groups = len(set(groups.ravel().tolist()))
+    if n_groups == 1:
+        return {}
+    cv = inspect.signature(measure).parameters["cv"].default
+    n_folds = DEFAULT_FOLDS if cv is None else cv
+    if isinstance(n_folds, Integral) and int(n_folds) > n_groups:
+        return {"groups": groups, "cv": n_groups}
+    return {"groups": groups}
+
+
 def call_measure(
     measure: Callable[..., Any], model: Any, sample: Sample, feature_groups: Any, seed: Any,
     n_jobs: int | None = 1,
@@ -48,18 +62,20 @@ def call_measure(
     for key, value in {"random_state": seed, "progress": False, "n_jobs": n_jobs}.items():
         if key in parameters and key not in set_by_user:
             options[key] = value
+    if sample.groups is not None and {"cv", "groups"} <= set(parameters) and "groups" not in set_by_user:
+        options |= _fold_options(measure, sample.groups)
     with quiet():
         if needs_forest(measure):
             return measure(model, sample.X, sample.y, **options)
         return measure(sample.X, sample.y, **options)
 
 
-def measured_values(result: Any, n_expected: int) -> Array:
-    """The values in an Importance, or in a plain array."""
+def measured_values(result: Any, n_expected: int, wanted: Any = slice(None)) -> Array:
+    """The `wanted` values in an Importance, or in a plain array."""
     values = np.asarray(result, dtype=np.float64)
-    if values.shape != (n_expected,) or not np.isfinite(values).all():
+    if values.shape != (n_expected,) or not np.isfinite(values[wanted]).all():
         raise ValueError(
             f"The importance must be {n_expected} finite values, one per column or group; got "
             f"shape {values.shape}. For a Pipeline that mixes columns, use retrain_mda."
         )
-    return values
+    return values[wanted]

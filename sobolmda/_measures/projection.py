@@ -66,10 +66,11 @@ def projected_predict(
     """
     ensemble, columns = read_model(forest, X)
     dropped = membership([ColumnFinder(columns.labels).find_all(drop)], len(columns.labels))
-    problem = make_problem(ensemble, columns, y, Grouping(("drop",), dropped), sample_weight, X_new=X_new)
-    bar = progress_bar(ensemble.n_trees, "Projecting", "tree", progress)
-    with explained(columns.explain, y), bar:
-        tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
+    grouping = Grouping(("drop",), dropped)
+    with explained(ensemble):
+        problem = make_problem(ensemble, columns, y, grouping, sample_weight, X_new=X_new)
+        with progress_bar(ensemble.n_trees, "Projecting", "tree", progress) as bar:
+            tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
     response = problem.response
     doubts = list(problem.notes)
     rows = slice(-problem.n_new, None) if problem.n_new else slice(None)

@@ -16,16 +16,11 @@ from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from .._engine.parallel import run_with_progress
-from sobolmda._engine.refitting import (
-    Sample,
-    keep_columns,
-    make_folds,
-    predict_targets,
-    read_sample,
-    refit,
-    template,
-)
+from .._engine.refitting import Sample, make_folds, predict_targets, read_sample, refit, template
+from .._engine.removal import keep_columns
 from .._engine.scoring import Scores, per_row_array
+from .._forests.leaks import frozen_doubts
+from .._forests.wrappers import all_parts, resamples
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.options import draw_seed
 from .._inputs.response import Response
@@ -76,9 +71,12 @@ class _Retraining:
         # A splitter may test a row several times, or never.
         counts = np.bincount(np.concatenate([test for _, test in self.folds]), minlength=n_rows)
         shares = response.weights / np.maximum(counts, 1) / response.weights[counts > 0].sum()
+        sums = np.zeros((n_rows, width))
         squares = np.zeros((n_rows, width))
         for _, test in self.folds:
-            full = next(residuals) ** 2
+            with_all = next(residuals)
+            full = with_all**2
+            np.add.at(sums, test, with_all)
             np.add.at(squares, test, full / counts[test, None])
             for group in range(n_groups):
                 part = shares[test, None] * (next(residuals) ** 2 - full)
@@ -86,7 +84,7 @@ class _Retraining:
                 if row_parts is not None:
                     np.add.at(row_parts[:, group], test, n_rows * part @ response.column_weights)
         next(residuals, None)  # lets joblib finish
-        return Scores(rise, counts, np.sqrt(squares), row_parts)
+        return Scores(rise, counts, np.copysign(np.sqrt(squares), sums), row_parts)
 
 # %% ../../nbs/measures/09_retrain.ipynb #c5
 def retrain_mda(
@@ -108,14 +106,15 @@ def retrain_mda(
     Parameters
     ----------
     forest : estimator
-        Any scikit-learn regressor or classifier, fitted or not. Only copies of it are fitted.
+        Any scikit-learn regressor or classifier, fitted or not, but not frozen. Only copies of it
+        are fitted.
     X, y, feature_groups, sample_weight, per_row, n_jobs, progress
         As in `sobol_mda`.
     cv : int, splitter, or iterable of (train, test)
         A number means that many shuffled folds, stratified for classes; or, with `groups`, folds
         that keep each group whole.
     groups : array-like, optional
-        A label per row, such as the subject, for the splitter.
+        A label per row, such as the subject, for the splitter and for any search inside the model.
     random_state : int, RandomState or Generator, optional
         Seeds the folds, and a model that has no seed of its own.
 
@@ -129,9 +128,11 @@ def retrain_mda(
     """
     seed = draw_seed(random_state)
     model = template(forest, seed)
-    sample, response = read_sample(model, X, y, sample_weight)
+    sample, response = read_sample(model, X, y, sample_weight, groups)
     grouping = make_grouping(feature_labels(sample.X), feature_groups)
-    folds = make_folds(cv, sample, response, groups, seed)
+    folds = make_folds(cv, sample, response, seed)
     work = _Retraining(model, sample, response, grouping, folds)
     residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
-    return make_result(work.compare(residuals, per_row), response, grouping.names, "Retraining")
+    parts = list(all_parts(model))
+    return make_result(work.compare(residuals, per_row), response, grouping.names, "Retraining",
+                       frozen_doubts(parts), is_resampled=any(map(resamples, parts)))

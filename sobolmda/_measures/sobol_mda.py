@@ -32,8 +32,8 @@ def sobol_mda(
     Parameters
     ----------
     forest : fitted model
-        A RandomForest, ExtraTrees or Bagging of trees that has out-of-bag rows; a Pipeline or a
-        search around one; or `Forest.from_arrays`.
+        A RandomForest, ExtraTrees or Bagging of trees that has out-of-bag rows; a Pipeline, a
+        search, a FrozenEstimator or a threshold classifier around one; or `Forest.from_arrays`.
     X, y : table and response
         The training data, as given to `fit`. X may be an array, a list, a data frame or a sparse
         matrix. Classes are scored by the Brier loss.
@@ -42,7 +42,7 @@ def sobol_mda(
         The result has one value per group and no others.
     sample_weight : array-like, optional
         The weights that were given to `fit`. They weight the errors and Var(y), together with the
-        forest's `class_weight`.
+        forest's `class_weight`. Missing or other weights are refused.
     per_row : bool
         Also return each row's part, as `Importance.per_row`.
     n_jobs : int, optional

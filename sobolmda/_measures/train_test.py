@@ -8,15 +8,40 @@ __all__ = ['train_test_mda']
 # %% ../../nbs/measures/06_train_test.ipynb #c2
 from typing import Any
 
-from .._engine.problem import prepare
-from .._engine.scoring import score
+import numpy as np
+
+from .._engine.problem import Problem, prepare
+from .._engine.refitting import predict_targets
+from .._engine.scoring import Scores, score
+from .._forests.pipelines import align_columns, copy_table
+from .._forests.wrappers import open_model
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, draw_seed
+from .._inputs.tables import as_table
 from .permutation import forest_permutations
 from .._results.importance import Importance
 from .._results.reporting import forest_result
 
-# %% ../../nbs/measures/06_train_test.ipynb #c4
+# %% ../../nbs/measures/06_train_test.ipynb #c5
+_SAME_PREDICTIONS = 1e-4  # mean squared difference over Var(y); it allows for a library that uses float32
+
+
+def _check_predictions(forest: Any, X_test: Any, problem: Problem, scores: Scores) -> None:
+    """Refuse a foreign model that does not predict the mean of its trees."""
+    response = problem.response
+    method = "predict" if response.classes is None else "predict_proba"
+    if problem.ensemble.foreign is None or not hasattr(forest, method):
+        return
+    X, _ = align_columns(open_model(forest).first, as_table(X_test))
+    residuals = response.targets - predict_targets(forest, copy_table(X), response)
+    difference = np.mean((residuals - scores.residuals) ** 2, axis=0) @ response.column_weights
+    if not difference <= _SAME_PREDICTIONS * response.variance:
+        raise TypeError(
+            f"{problem.ensemble.foreign} predicts something else than the mean of its trees, so they "
+            "cannot stand for it. Use retrain_mda, or scikit-learn's permutation_importance."
+        )
+
+# %% ../../nbs/measures/06_train_test.ipynb #c6
 def train_test_mda(
     forest: Any,
     X_test: Any,
@@ -61,4 +86,5 @@ def train_test_mda(
     with prepare(forest, X_test, y_test, feature_groups, sample_weight, held_out=True) as problem:
         kernels = forest_permutations(draw_seed(random_state), problem.table.n_rows, n_repeats)
         scores = score(problem, kernels, method, per_row=per_row, n_jobs=n_jobs, progress=progress)
+    _check_predictions(forest, X_test, problem, scores)
     return forest_result(scores, problem, method, scale, factor=2)

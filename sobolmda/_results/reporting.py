@@ -15,6 +15,7 @@ from .._engine.problem import Problem
 from .._engine.scoring import Scores
 from .._inputs.response import Response
 from .._inputs.tables import Array
+from .balance import balance_doubts
 from .importance import Importance
 from .trust import coverage_doubts, fit_doubts, stand_in_doubts, warn
 
@@ -35,14 +36,16 @@ def _divisors(scores: Scores, response: Response, scale: str, factor: float) -> 
 
 def make_result(
     scores: Scores, response: Response, names: tuple[str, ...], method: str,
-    doubts: Iterable[str] = (), scale: str = "sobol", factor: float = 1,
+    doubts: Iterable[str] = (), scale: str = "sobol", factor: float = 1, is_resampled: bool = False,
 ) -> Importance:
     """Scale the scores, and warn about them if need be. `factor` multiplies Var(Y)."""
     divisors = _divisors(scores, response, scale, factor)
     pooled_divisor = divisors[:, -1]
     pooled_rise = (scores.rise * response.column_weights).sum(axis=1)
     r2 = scores.r2(response)
-    notes = (*doubts, *fit_doubts(r2))
+    # Rebalanced classes can make a good model's R2 low, so that doubt takes the place of the other.
+    about_fit = list(balance_doubts(scores, response, is_resampled)) or fit_doubts(r2)
+    notes = (*doubts, *about_fit)
     warn(notes)
     return Importance(
         values=_ratio(pooled_rise, pooled_divisor),
@@ -67,4 +70,5 @@ def forest_result(
         doubts += coverage_doubts(scores.counts, response)
     if needs_stand_ins:
         doubts += stand_in_doubts(problem, scores.rise @ response.column_weights / response.variance)
-    return make_result(scores, response, problem.grouping.names, method, doubts, scale, factor)
+    return make_result(scores, response, problem.grouping.names, method, doubts, scale, factor,
+                       problem.ensemble.is_resampled)

@@ -63,7 +63,6 @@ def warn(doubts: Sequence[str]) -> None:
 
 # %% ../../nbs/results/03_trust.ipynb #c5
 _ENOUGH_TREES = 15  # that predict a row out of bag, on average
-_ENOUGH_TREES_IN_A_CLASS = 3
 _ENOUGH_R2 = 0.05
 
 
@@ -78,14 +77,6 @@ def coverage_doubts(counts: Array, response: Response) -> Iterator[str]:
     if typical < _ENOUGH_TREES:
         yield (f"Too few trees: a row is out of bag in only {typical:.1f} on average, so the "
                "values are noisy and biased. Raise n_estimators to several hundred.")
-        return
-    for labels, classes in zip(response.y.T, response.classes or [], strict=False):
-        for label in classes.tolist():
-            of_class = counts[counted & (labels == label)]
-            if len(of_class) and of_class.mean() < _ENOUGH_TREES_IN_A_CLASS:
-                yield (f"Class {label!r} has hardly any out-of-bag rows, since its weight puts it "
-                       "in almost every draw. Use class_weight='balanced_subsample', or lower "
-                       "max_samples.")
 
 
 def fit_doubts(r2: float) -> Iterator[str]:
@@ -118,6 +109,7 @@ def stand_in_doubts(problem: Problem, values: Array) -> Iterator[str]:
     sample = problem.table.take(np.linspace(0, n_rows - 1, n_sampled).astype(int))
     by_chance = np.tanh(np.sqrt(2 * np.log(_CHANCE_MARGIN * n_columns) / max(n_sampled - 3, 1)))
     strong = max(_STRONG_CORRELATION, by_chance)
+    whose = "on trees " if problem.ensemble.is_bagging else ""  # Bagging's own max_features is per tree
     n_leading = min(_MOST_GROUPS, np.count_nonzero(values > _LEAST_VALUE))
     for group in np.argsort(-values)[:n_leading]:
         inside = problem.grouping.columns(group)
@@ -127,7 +119,7 @@ def stand_in_doubts(problem: Problem, values: Array) -> Iterator[str]:
             yield (f"max_features is near the number of features, and "
                    f"{problem.grouping.names[group]!r} has a correlation of "
                    f"{correlations.max():.2f} with another column, so its value is probably too "
-                   "high. Refit with max_features='sqrt' or 1/3, or use total_sobol(X, y).")
+                   f"high. Refit {whose}with max_features='sqrt' or 1/3, or use total_sobol(X, y).")
             return
 
 

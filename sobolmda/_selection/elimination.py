@@ -17,13 +17,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.parallel import count_workers, progress_bar, run_in_order
 from .._engine.refitting import make_folds, read_sample, template
+from .._forests.leaks import frozen_doubts
+from .._forests.wrappers import all_parts
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, check_count, draw_seed
 from .._inputs.response import read_y
 from .._inputs.tables import Array, as_table, feature_labels
 from .._measures.sobol_mda import sobol_mda
-from .defaults import inherit_tags
+from .._results.trust import warn
+from .defaults import inherit_requests, inherit_tags
 from .steps import Fold, Plan, Run, make_sizes, make_units
 
 # %% ../../nbs/selection/01_elimination.ipynb #c5
@@ -95,6 +98,8 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     [0, 2]
     """
 
+    __metadata_request__fit = {"groups": True}  # under metadata routing, as a group splitter does
+
     def __init__(
         self,
         estimator: Any = None,
@@ -121,10 +126,11 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "RecursiveElimination":
-        """Run the elimination. `groups` labels the rows, for the splitter."""
+        """Run the elimination. `groups` labels the rows, for the folds at every level."""
         plan = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
-        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan, groups)])
+        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan)])
+        warn([*final.doubts, *frozen_doubts(list(all_parts(plan.model)))])
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
         chosen_step = len(plan.sizes) - 1
@@ -153,7 +159,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             is_regression = is_numeric(read_y(y, X.shape[0]))
             model = RandomForestRegressor() if is_regression else RandomForestClassifier()
         model = template(model, seed)
-        sample, response = read_sample(model, X, y, sample_weight)
+        sample, response = read_sample(model, X, y, sample_weight, groups)
         units = make_units(labels, self.feature_groups)
         return Plan(
             model=model,
@@ -161,7 +167,6 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             measure=self.importance,
             sample=sample,
             response=response,
-            row_groups=None if groups is None else np.asarray(groups),
             units=units,
             sizes=self._sizes(len(units.names)),
             seed=seed,
@@ -176,11 +181,11 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                              f"{n_units} feature(s) or groups. Ask for fewer.")
         return make_sizes(n_units, smallest, self.step)
 
-    def _folds(self, plan: Plan, groups: Any) -> list[Fold]:
+    def _folds(self, plan: Plan) -> list[Fold]:
         """The folds that choose the size. One whose test rows all have weight 0 is left out."""
         if self.n_features_to_select is not None:
             return []
-        folds = make_folds(self.cv, plan.sample, plan.response, groups, plan.seed)
+        folds = make_folds(self.cv, plan.sample, plan.response, plan.seed)
         return [(train, test) for train, test in folds if plan.response.weights[test].any()]
 
     def _eliminate(self, plan: Plan, folds: list[Fold]) -> list[Run]:
@@ -211,6 +216,10 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     def _get_support_mask(self) -> Array:
         check_is_fitted(self, "support_")
         return self.support_
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for `groups`, and for the weights if the estimator does."""
+        return inherit_requests(super().get_metadata_routing(), self.estimator, ["fit"])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -13,12 +13,13 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._engine.refitting import Sample, refit, template
+from .._engine.refitting import Sample, read_groups, refit, template
+from .._forests.wrappers import frozen_predictor, seeded_copy
 from .._inputs.options import draw_seed
-from .._inputs.response import read_weights
+from .._inputs.response import check_not_censored, read_weights
 from .._inputs.tables import Array, as_table, count_columns
 from .._measures.sobol_mda import sobol_mda
-from .defaults import default_forest, inherit_tags
+from .defaults import default_forest, inherit_requests, inherit_tags
 
 # %% ../../nbs/selection/02_estimator.ipynb #c4
 class SobolMDA(MetaEstimatorMixin, BaseEstimator):
@@ -60,17 +61,21 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SobolMDA":
-        """Fit the forest, and measure its features."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "SobolMDA":
+        """Fit the forest, and measure its features. `groups` labels the rows, for a search inside."""
+        check_not_censored(y)
         X = as_table(X)
         n_features = count_columns(X)
         validate_data(self, X, y, skip_check_array=True)
         model = self.estimator
         if model is None:
             model = default_forest(n_features).set_params(n_jobs=self.n_jobs)
-        model = template(model, draw_seed(self.random_state))
+        seed = draw_seed(self.random_state)
+        # A frozen forest will do, since the measure checks that it was fitted on these rows.
+        is_frozen = hasattr(model, "get_params") and frozen_predictor(model) is not None
+        model = seeded_copy(model, seed) if is_frozen else template(model, seed)
         weights = read_weights(sample_weight, X.shape[0])
-        self.estimator_ = refit(model, Sample(X, y, weights))
+        self.estimator_ = refit(model, Sample(X, y, weights, read_groups(groups, X.shape[0])))
         self.importance_ = sobol_mda(self.estimator_, X, y, sample_weight=weights,
                                      n_jobs=self.n_jobs, progress=self.progress)
         self.feature_importances_ = np.maximum(self.importance_.values, 0)
@@ -97,6 +102,13 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
     def classes_(self) -> Array:
         """The classifier's labels."""
         return self.estimator_.classes_
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for the weights and the groups if the forest, or a search around it, does."""
+        request = inherit_requests(super().get_metadata_routing(), self.estimator, ["fit", "score"])
+        if request.fit.requests["groups"] is None:
+            request.fit.add_request(param="groups", alias=False)
+        return request
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

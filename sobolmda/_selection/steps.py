@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 
-from .._engine.refitting import Sample, keep_columns, predict_targets, refit
+from .._engine.refitting import Sample, predict_targets, refit
+from .._engine.removal import keep_columns
+from .._forests.leaks import UNTRUSTED
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.response import Response
 from .._inputs.tables import Array, take_rows
@@ -56,6 +58,7 @@ class Run(NamedTuple):
 
     last_steps: Array  # for each column, the last step at which it was there
     errors: Array  # for each step, the error on the test rows over Var(y); NaN without them
+    doubts: list[str]  # what the first measure said that spoils the whole elimination
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,6 @@ class Plan:
     measure: Callable[..., Any]
     sample: Sample
     response: Response
-    row_groups: Array | None
     units: Grouping
     sizes: list[int]
     seed: int
@@ -79,6 +81,7 @@ class Plan:
         last_steps = np.zeros(self.sample.X.shape[1], int)
         errors = np.full(len(self.sizes), np.nan)
         remaining = np.arange(self.sizes[0])
+        doubts = []
         for step in range(len(self.sizes)):
             columns = np.unique(self.units.members[remaining].indices)
             last_steps[columns] = step
@@ -92,12 +95,14 @@ class Plan:
             if step + 1 < len(self.sizes):
                 # Where the columns of each unit stand in `sample`.
                 sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in remaining]
-                values = self._measure(model, fitted, sample, train, sets)
+                values, notes = self._measure(model, fitted, sample, train, sets)
+                if step == 0:
+                    doubts = [note for note in notes if note.startswith(UNTRUSTED)]
                 best_first = np.argsort(-values, kind="stable")
                 remaining = np.sort(remaining[best_first[: self.sizes[step + 1]]])
             if bar is not None:
                 bar.update()
-        return Run(last_steps, errors)
+        return Run(last_steps, errors, doubts)
 
     def _model_for(self, n_columns: int) -> Any:
         if not self.is_default:
@@ -105,28 +110,32 @@ class Plan:
         forest = default_forest(n_columns, type(self.model))
         return forest.set_params(random_state=self.seed, n_jobs=self.n_jobs)
 
-    def _measure(self, model: Any, fitted: Any, sample: Sample, rows: Array, sets: list[Array]) -> Array:
-        """The importance of each set of columns. `fitted` is `model` fitted on `rows`, or None."""
+    def _measure(
+        self, model: Any, fitted: Any, sample: Sample, rows: Array, sets: list[Array]
+    ) -> tuple[Array, tuple[str, ...]]:
+        """The importance of each set of columns, and its notes. `fitted` is `model` on `rows`, or None."""
         if needs_test_rows(self.measure):
             train, rows = self._hold_out(rows)
             fitted = refit(model, sample.rows(train))
         elif fitted is None:
             fitted = refit(model, sample.rows(rows))
         if len(np.unique(self.response.targets[rows], axis=0)) == 1:
-            return np.zeros(len(sets))  # nothing to explain in these rows
+            return np.zeros(len(sets)), ()  # nothing to explain in these rows
         sample = _with_positions_as_labels(sample.rows(rows))
         if all(len(columns) == 1 for columns in sets):  # then the measure need not take groups
             result = call_measure(self.measure, fitted, sample, None, self.seed, self.n_jobs)
-            return measured_values(result, sample.X.shape[1])[np.concatenate(sets)]
-        groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
-        result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
-        return measured_values(result, len(sets))
+            values = measured_values(result, sample.X.shape[1], np.concatenate(sets))
+        else:
+            groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
+            result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
+            values = measured_values(result, len(sets))
+        return values, getattr(result, "notes", ())
 
     def _hold_out(self, rows: Array) -> tuple[Array, Array]:
         """Some of the rows to fit on, and the others to measure on."""
-        kind = ShuffleSplit if self.row_groups is None else GroupShuffleSplit
+        kind = ShuffleSplit if self.sample.groups is None else GroupShuffleSplit
         splitter = kind(n_splits=1, test_size=_TEST_SHARE, random_state=self.seed)
-        train, test = next(splitter.split(rows, groups=take_rows(self.row_groups, rows)))
+        train, test = next(splitter.split(rows, groups=take_rows(self.sample.groups, rows)))
         return rows[train], rows[test]
 
 
