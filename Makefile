@@ -95,3 +95,4 @@ studies: .venv/peers
 
 benchmark: .venv/peers
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/processes.py

@@ -19,7 +19,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import joblib
-from joblib.parallel import ThreadingBackend, get_active_backend
+from joblib.parallel import LokyBackend, MultiprocessingBackend, ThreadingBackend, get_active_backend
 from sklearn.utils import parallel as sklearn_parallel
 
 # %% ../../nbs/engine/05_parallel.ipynb #c4
@@ -51,6 +51,9 @@ def run_in_order(
     client = getattr(backend, "client", None)
     if client is not None:  # a dask cluster
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
+    if isinstance(backend, LokyBackend | MultiprocessingBackend):
+        # As bytes, a task's arrays are not written to files, which would stay until the last task ends.
+        tasks = (joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
     # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
     tools = joblib if prefer == "threads" else sklearn_parallel
     # A task is bound into the callable, where joblib does not scatter it.

@@ -17,7 +17,7 @@ from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
 
 from .fit_options import fit_options, last_step
 from .._forests.arrays import Forest
-from .._forests.wrappers import frozen_predictor, seeded_copy
+from .._forests.wrappers import all_parts, frozen_predictor, is_prefit, seeded_copy
 from .._inputs.column_types import text_columns
 from sobolmda._inputs.response import (
     Response,
@@ -94,6 +94,11 @@ def template(model: Any, seed: int) -> Any:
             f"A frozen model cannot be refitted, and this {type(frozen).__name__} would keep what it "
             "learnt from every row and column. Put the estimator that it holds in its place."
         )
+    if prefit := list(filter(is_prefit, all_parts(model))):
+        raise TypeError(
+            f"A prefit model cannot be refitted, and this {type(prefit[0]).__name__} builds on one. "
+            "Give it a number of folds as cv, or prefit=False, so that it fits its own."
+        )
     return seeded_copy(model, seed)
 
 
@@ -113,6 +118,14 @@ def _explain_failure(model: Any, sample: Sample, error: Exception) -> str | None
     if "could not convert string to float" in str(error) and (text := text_columns(sample.X)):
         return (f"{name} needs numbers, and X has text in the columns {text[:10]}. Pass a Pipeline "
                 "that encodes them, with OneHotEncoder in a ColumnTransformer, say.")
+    lacks_groups = "'groups' parameter should not be None" in str(error)
+    if lacks_groups and sample.groups is None:
+        return (f"This {name} makes its folds by groups of rows. Pass groups too, or else the model "
+                "that it chose, such as a search's best_estimator_.")
+    if lacks_groups or "does not accept the sample_weight" in str(error):
+        return (f"This {name} cannot hand groups or sample_weight to the part that needs them. Call "
+                "sklearn.set_config(enable_metadata_routing=True), and request any weights with "
+                "set_fit_request.")
     if sample.has_blanks:
         return (f"{name} could not be fitted with some columns made constant, which is how they are "
                 f"removed from it: {error}\nIf it cannot take a constant column, put a "

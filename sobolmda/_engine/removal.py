@@ -12,10 +12,11 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.pipeline import Pipeline
 
 from .refitting import Sample
-from .._forests.wrappers import is_foreign
+from .._forests.wrappers import all_parts, is_foreign
 from .._inputs.tables import Array, blank_columns, take_columns
 
 # %% ../../nbs/engine/06_removal.ipynb #c4
@@ -23,7 +24,7 @@ _COUNTS_OF_COLUMNS = ("max_features", "n_components", "n_nonzero_coefs", "k", "n
                       "min_features_to_select")
 _NOT_ABOUT_COLUMNS = ("random_state", "cv", "class_weight", "priors", "class_prior", "weights", "alphas",
                       "Cs", "l1_ratio", "l1_ratios", "hidden_layer_sizes", "transformer", "func",
-                      "inverse_func")
+                      "inverse_func", "transform_input")
 _GRIDS = ("param_grid", "param_distributions")
 
 
@@ -33,7 +34,7 @@ def _is_safe_parameter(name: str, value: Any) -> bool:
         return True
     if name in _GRIDS:
         return all(map(_is_safe_grid, [value] if isinstance(value, Mapping) else value))
-    if name == "estimators":
+    if name in ("estimators", "steps"):
         return all(_is_safe_parameter("estimator", member) for _, member in value)
     if hasattr(value, "fit"):
         return can_lose_columns(value)
@@ -51,9 +52,15 @@ def _is_safe_grid(grid: Mapping[str, Any]) -> bool:
     return True
 
 
+def _refuses_constants(part: Any) -> bool:
+    return isinstance(part, QuadraticDiscriminantAnalysis) or getattr(part, "method", None) == "box-cox"
+
+
 def can_lose_columns(model: Any) -> bool:
     """Whether a model is known to treat its columns alike, however many there are."""
-    if is_foreign(model) or isinstance(model, Pipeline):
+    if is_foreign(model):
+        return False
+    if isinstance(model, Pipeline) and not any(map(_refuses_constants, all_parts(model))):
         return False
     return all(_is_safe_parameter(name, value) for name, value in model.get_params(deep=False).items())
 

@@ -50,6 +50,8 @@ def pieces_of(step: Any) -> Iterator[Any]:
 def _ignores_y(piece: Any) -> bool:
     if type(piece) in (VarianceThreshold, FrozenEstimator):
         return True
+    if isinstance(piece, SelectorMixin):
+        return bool(piece.get_support().all())  # then it has chosen nothing
     return subpackage_of(piece) in _BLIND_SUBPACKAGES and not isinstance(piece, TargetEncoder)
 
 

@@ -13,7 +13,15 @@ from sklearn import ensemble
 from sklearn.model_selection import TunedThresholdClassifierCV
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from .wrappers import Opened, check_fitted, frozen_predictor, open_model, resamples
+from sobolmda._forests.wrappers import (
+    Opened,
+    all_parts,
+    check_fitted,
+    frozen_predictor,
+    is_prefit,
+    open_model,
+    resamples,
+)
 
 # %% ../../nbs/forests/09_support.ipynb #c4
 BAGGING = (ensemble.BaggingRegressor, ensemble.BaggingClassifier)
@@ -49,7 +57,7 @@ def _why_not(model: Any) -> str:
 def _other_ways(model: Any) -> str:
     """The calls that work for a model that cannot be read."""
     is_estimator = all(hasattr(model, method) for method in ("get_params", "fit", "predict"))
-    if is_estimator and frozen_predictor(model) is None:
+    if is_estimator and frozen_predictor(model) is None and not any(map(is_prefit, all_parts(model))):
         return "retrain_mda(model, X, y) refits it without each feature; total_sobol(X, y) needs no model."
     return "total_sobol(X, y) needs no model."
 

@@ -43,13 +43,12 @@ def mismatch(index: int, of_y: bool) -> NotTrainingData:
 
 def wrong_weights(were_given: bool, by_class: bool) -> NotTrainingData:
     """The error for draws that were not made with the weights that these arguments imply."""
-    if were_given:
-        finding = "The trees did not draw the rows as often as this sample_weight asks"
-    else:
-        finding = "The trees drew the rows as if fit had a sample_weight, but none is given here"
     if by_class:
-        finding += ", or else y is in another order, and class_weight falls on other rows"
-    return refusal(f"{finding}.")
+        return refusal("The trees did not draw the rows as class_weight asks: either y is in another "
+                       "order, or fit had another sample_weight.")
+    if were_given:
+        return refusal("The trees did not draw the rows as often as this sample_weight asks.")
+    return refusal("The trees drew the rows as if fit had a sample_weight, but none is given here.")
 
 # %% ../../nbs/forests/04_training_data.ipynb #c7
 _TOLERANCE = 1e-7  # in the unit of the targets, as in pyx/records.pyx

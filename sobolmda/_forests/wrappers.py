@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['THRESHOLD_WRAPPERS', 'package_of', 'is_foreign', 'is_search', 'check_fitted', 'Opened', 'open_model', 'all_parts',
-           'resamples', 'frozen_predictor', 'seeded_copy']
+           'resamples', 'is_prefit', 'frozen_predictor', 'seeded_copy']
 
 # %% ../../nbs/forests/08_wrappers.ipynb #c2
 from collections.abc import Iterator
@@ -60,7 +60,10 @@ def _flatten(steps: list[tuple[str, Any]]) -> Iterator[Any]:
 def _best_of(search: Any) -> Any:
     """The model that a search chose; None if it keeps that somewhere unknown."""
     if not search.refit:
-        raise ValueError("This search kept no fitted model. Run it with refit=True.")
+        raise ValueError(
+            "This search kept no fitted model. Run it with refit=True, or with refit set to a "
+            "scorer's name if it has several."
+        )
     has_run = any(name.endswith("_") for name in vars(search))
     if not has_run:
         check_fitted(search, "best_estimator_")
@@ -142,6 +145,12 @@ def all_parts(model: Any) -> Iterator[Any]:
 def resamples(part: Any) -> bool:
     """Whether an estimator changes the shares of the classes, as imbalanced-learn's do."""
     return _is_sampler(part) or hasattr(part, "sampling_strategy")
+
+
+def is_prefit(part: Any) -> bool:
+    """Whether an estimator builds on another that was fitted beforehand, which a copy would lack."""
+    cv = getattr(part, "cv", None)
+    return (isinstance(cv, str) and cv == "prefit") or getattr(part, "prefit", None) is True
 
 
 def frozen_predictor(model: Any) -> Any:

@@ -15,6 +15,7 @@ from .._engine.problem import explained, make_problem
 from .._engine.scoring import no_out_of_bag_rows, sum_trees
 from .._forests.models import read_model
 from .._inputs.feature_groups import ColumnFinder, Grouping, membership
+from .._inputs.response import check_not_censored
 from .._inputs.tables import Array
 from .._kernels.projection import Projection
 from .._kernels.traversal import RoutedTree
@@ -64,6 +65,7 @@ def projected_predict(
     >>> projected_predict(forest, data.X, data.y, drop=[0, 1]).shape
     (300,)
     """
+    check_not_censored(y)
     ensemble, columns = read_model(forest, X)
     dropped = membership([ColumnFinder(columns.labels).find_all(drop)], len(columns.labels))
     grouping = Grouping(("drop",), dropped)

@@ -17,9 +17,10 @@ from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 from .._engine.refitting import Sample, predict_targets, refit
 from .._engine.removal import keep_columns
 from .._forests.leaks import UNTRUSTED
+from .._forests.models import MIXED
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.response import Response
-from .._inputs.tables import Array, take_rows
+from .._inputs.tables import Array, feature_labels, take_rows
 from .._measures.calling import call_measure, measured_values, needs_test_rows
 from .defaults import default_forest
 
@@ -58,7 +59,7 @@ class Run(NamedTuple):
 
     last_steps: Array  # for each column, the last step at which it was there
     errors: Array  # for each step, the error on the test rows over Var(y); NaN without them
-    doubts: list[str]  # what the first measure said that spoils the whole elimination
+    doubts: list[str]  # what the first measure said that bears on the whole elimination
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Plan:
                 sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in remaining]
                 values, notes = self._measure(model, fitted, sample, train, sets)
                 if step == 0:
-                    doubts = [note for note in notes if note.startswith(UNTRUSTED)]
+                    doubts = [note for note in notes if note.startswith((UNTRUSTED, MIXED))]
                 best_first = np.argsort(-values, kind="stable")
                 remaining = np.sort(remaining[best_first[: self.sizes[step + 1]]])
             if bar is not None:
@@ -122,14 +123,19 @@ class Plan:
         if len(np.unique(self.response.targets[rows], axis=0)) == 1:
             return np.zeros(len(sets)), ()  # nothing to explain in these rows
         sample = _with_positions_as_labels(sample.rows(rows))
-        if all(len(columns) == 1 for columns in sets):  # then the measure need not take groups
-            result = call_measure(self.measure, fitted, sample, None, self.seed, self.n_jobs)
-            values = measured_values(result, sample.X.shape[1], np.concatenate(sets))
-        else:
+        groups = None  # single columns need none, so the measure need not take them
+        if any(len(columns) > 1 for columns in sets):
             groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
-            result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
-            values = measured_values(result, len(sets))
-        return values, getattr(result, "notes", ())
+        result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
+        notes = getattr(result, "notes", ())
+        if MIXED in notes and groups is None and result.names != tuple(map(str, feature_labels(sample.X))):
+            raise ValueError(
+                "The Pipeline mixes its inputs (as PCA does), so this measure rates the transformed "
+                "columns, and not those of X. Pass importance=retrain_mda."
+            )
+        if groups is None:
+            return measured_values(result, sample.X.shape[1], np.concatenate(sets)), notes
+        return measured_values(result, len(sets)), notes
 
     def _hold_out(self, rows: Array) -> tuple[Array, Array]:
         """Some of the rows to fit on, and the others to measure on."""
