@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor, VotingRegressor
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.feature_selection import RFE
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import (
@@ -188,6 +189,14 @@ def test_imbalanced_learn(classes, name):
             measure(model, X, y)
     assert_close(held_out(model, X, y), held_out_oracle(model.predict_proba, X, one_hot(y)))
     assert_retrains(model, X, y)
+
+
+def test_documents_behind_a_sampler(classes):
+    documents = [f"word{int(row[0] > 0)} other{int(row[1] > 0)}" for row in classes[0]]
+    model = make_sampling_pipeline(CountVectorizer(), RandomUnderSampler(random_state=0), classifier())
+    model.fit(documents, classes[1])
+    counts = model[0].transform(documents)
+    assert_close(held_out(model, documents, classes[1]), held_out(model[-1], counts, classes[1]), 0)
 
 
 def test_what_imbalanced_learn_cannot_do(classes):

@@ -6,7 +6,7 @@
 __all__ = ['UNTRUSTED', 'HONEST_MEASURES', 'subpackage_of', 'pieces_of', 'declares_y', 'leak_doubts', 'frozen_doubts']
 
 # %% ../../nbs/forests/12_leaks.ipynb #c2
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,10 @@ def subpackage_of(piece: Any) -> str | None:
     return type(piece).__module__.split(".")[1] if package_of(piece) == "sklearn" else None
 
 
+def _is_empty(columns: Any) -> bool:
+    return isinstance(columns, Sized) and len(columns) == 0
+
+
 def pieces_of(step: Any) -> Iterator[Any]:
     """The transformers that do a step's work, inside any of scikit-learn's containers."""
     if type(step) is Pipeline:
@@ -38,7 +42,7 @@ def pieces_of(step: Any) -> Iterator[Any]:
     elif type(step) is FeatureUnion:
         inner = [piece for _, piece in step.transformer_list]
     elif type(step) is ColumnTransformer:
-        inner = [piece for _, piece, columns in step.transformers_ if np.size(columns)]
+        inner = [piece for _, piece, columns in step.transformers_ if not _is_empty(columns)]
     else:
         if step not in (None, "passthrough", "drop"):
             yield step
@@ -62,8 +66,8 @@ def declares_y(piece: Any) -> bool:
     if isinstance(piece, SelectorMixin) and not is_foreign(piece):
         return True
     try:
-        return get_tags(piece).target_tags.required
-    except AttributeError:  # it has no tags
+        return hasattr(piece, "__sklearn_tags__") and get_tags(piece).target_tags.required
+    except AttributeError:  # a mixin has the method, but no tags without BaseEstimator
         return False
 
 # %% ../../nbs/forests/12_leaks.ipynb #c6

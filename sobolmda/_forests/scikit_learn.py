@@ -67,7 +67,7 @@ class SklearnEnsemble(Ensemble):
         self.is_resampled = find_resampler(opened) is not None
         self.foreign = next((type(part).__name__ for part in [*opened.layers, trees[0]]
                              if is_foreign(part)), None)
-        self.misplacing: Array | None = None  # features below whose splits the records are wrong
+        self.misplacing: Array | None = None  # features below whose splits the records cannot be matched
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the user's model, which holds every tree. Only the checks of the inputs read it."""

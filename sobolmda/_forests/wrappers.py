@@ -9,9 +9,9 @@ __all__ = ['THRESHOLD_WRAPPERS', 'package_of', 'is_foreign', 'is_search', 'check
 # %% ../../nbs/forests/08_wrappers.ipynb #c2
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import RFE
@@ -170,7 +170,8 @@ def seeded_copy(model: Any, seed: int, keep_generators: bool = True) -> Any:
     if fresh is model or not hasattr(fresh, "get_params"):
         return fresh
     for key, value in fresh.get_params().items():
-        is_set = value is not None if keep_generators else isinstance(value, Integral)
-        if key.split("__")[-1] == "random_state" and not is_set:
+        is_generator = isinstance(value, np.random.RandomState)
+        is_unset = value is None or (is_generator and not keep_generators)
+        if key.split("__")[-1] == "random_state" and is_unset:
             fresh.set_params(**{key: seed})
     return fresh

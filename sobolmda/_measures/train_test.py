@@ -32,7 +32,9 @@ def _check_predictions(forest: Any, X_test: Any, problem: Problem, scores: Score
     method = "predict" if response.classes is None else "predict_proba"
     if problem.ensemble.foreign is None or not hasattr(forest, method):
         return
-    X, _ = align_columns(open_model(forest).first, as_table(X_test))
+    X = as_table(X_test)
+    if len(X.shape) == 2:  # documents have no columns
+        X, _ = align_columns(open_model(forest).first, X)
     residuals = response.targets - predict_targets(forest, copy_table(X), response)
     difference = np.mean((residuals - scores.residuals) ** 2, axis=0) @ response.column_weights
     if not difference <= _SAME_PREDICTIONS * response.variance:
