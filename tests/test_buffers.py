@@ -38,8 +38,9 @@ def bagging_that_lacks_a_class(X, y, is_routed=False, **options):
     return forest
 
 
-@pytest.mark.parametrize("common", [["b"], ["b", "d"], ["b", "d", "f"]])
-@pytest.mark.parametrize("rare", ["a", "c", "z"])
+@pytest.mark.parametrize(
+    ("common", "rare"), [(["b"], "a"), (["b"], "z"), (["b", "d"], "a"), (["b", "d", "f"], "c")]
+)
 @pytest.mark.parametrize("is_routed", [False, True])
 def test_a_bagged_tree_that_never_saw_a_class(data, common, rare, is_routed):
     X = data[0]

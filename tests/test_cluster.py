@@ -27,6 +27,7 @@ def client():
         Client(cluster) as client,
     ):
         client.run(lambda: __import__("sobolmda").__version__)
+        client.amm.stop()  # it drops idle copies every few seconds, which are then fetched again
         yield client
 
 
