@@ -16,8 +16,8 @@ export PATH := $(BIN):$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint check-export export test-oldest test-newest test-sanitize test-install \
-	wheel notebooks paper studies benchmark
+.PHONY: demo test test-notebooks lint check-export export test-oldest test-newest test-sanitize \
+	test-install wheel notebooks paper studies benchmark
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -34,9 +34,13 @@ demo:
 	$(BIN)/python $(PIP) --editable '.[bench]'
 	touch $@
 
-test: lint check-export
-	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
+# The linters use one core, so they run beside the notebooks.
+test: check-export
+	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
 	$(BIN)/pytest -q -n 2
+
+test-notebooks: .venv/ready
+	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
 
 lint: .venv/ready
 	$(BIN)/ruff check .

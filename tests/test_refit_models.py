@@ -66,11 +66,16 @@ AROUND = {
 }
 
 
+@pytest.fixture(scope="module")
+def unwrapped(table):
+    return retrain_mda(squaring(1), *table, cv=FOLDS)
+
+
 @pytest.mark.parametrize("wrapper", AROUND)
 @pytest.mark.parametrize("column", [1, "b"])
-def test_a_pipeline_in_a_wrapper_keeps_its_columns(table, wrapper, column):
+def test_a_pipeline_in_a_wrapper_keeps_its_columns(table, unwrapped, wrapper, column):
     result = retrain_mda(AROUND[wrapper](column), *table, cv=FOLDS)
-    assert_close(result, retrain_mda(squaring(column), *table, cv=FOLDS))
+    assert_close(result, unwrapped)
     assert_close(result.values[[0, 3]], 0, 0.01)
 
 
