@@ -78,6 +78,15 @@ def test_bagging_refitted_in_one_call():
     assert_finds_first(sobol_mda(clone(model).fit(X, y), X, y))
 
 
+def test_a_forest_whose_trees_know_other_classes():
+    classes = np.digitize(y, [-0.5, 0.5])
+    model = ensemble.RandomForestClassifier(5, warm_start=True, random_state=0).fit(X, classes.clip(0, 1))
+    model.set_params(n_estimators=20).fit(X, classes)
+    with pytest.raises(ValueError, match="other classes.*in one call"):
+        train_test_mda(model, X, classes)
+    assert_finds_first(train_test_mda(clone(model).fit(X, classes), X, classes, random_state=0))
+
+
 @pytest.mark.skipif("categorical_features" not in RFR().get_params(), reason="no such splits yet")
 def test_an_encoder_in_place_of_sets_of_categories():
     codes = np.digitize(X, [-1, -0.3, 0.3, 1])

@@ -17,7 +17,14 @@ from sklearn.feature_selection import RFECV, SelectFromModel, VarianceThreshold
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_predict, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    TunedThresholdClassifierCV,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 
@@ -265,6 +272,23 @@ def test_a_prefit_model_is_refused(table):
         with pytest.raises(TypeError, match="prefit.*number of folds as cv, or prefit=False"):
             retrain_mda(model, *table)
         assert retrain_mda(model.set_params(**cure), *table, cv=2, random_state=0)["b"] > 0.1
+
+
+def test_a_prefit_threshold_is_refused(table):
+    X, y = table[0], table[1] > 1
+    model = TunedThresholdClassifierCV(QuadraticDiscriminantAnalysis().fit(X, y), cv="prefit", refit=False)
+    with pytest.raises(TypeError, match="number of folds as cv.*refit=True"):
+        retrain_mda(model, X, y)
+    cured = retrain_mda(model.set_params(cv=2, refit=True), X, y, cv=FOLDS)
+    assert_close(cured, retrain_mda(model.estimator, X, y, cv=FOLDS))
+
+
+def test_a_prefit_step_stays_fitted_if_it_is_frozen(table):
+    X, y = table[0].to_numpy(), table[1]
+    selector = SelectFromModel(forest().fit(X, y), prefit=True).fit(X, y)
+    result = retrain_mda(make_pipeline(FrozenEstimator(selector), LinearRegression()), X, y, cv=FOLDS)
+    assert_close(result.values[[1, 2]], retrain_mda(LinearRegression(), X[:, [1, 2]], y, cv=FOLDS))
+    assert any("frozen SelectFromModel" in note for note in result.notes)
 
 
 def test_a_pipeline_that_refuses_constant_columns_loses_them(table):

@@ -82,14 +82,14 @@ def read_sample(
     return sample, make_response(y, values, classes, loss_weights)
 
 
-def template(model: Any, seed: int) -> Any:
+def template(model: Any, seed: int, may_be_frozen: bool = False) -> Any:
     """An unfitted, seeded copy of a model."""
     if isinstance(model, Forest) or not hasattr(model, "get_params"):
         raise TypeError(
             f"This needs to refit the model, which a {type(model).__name__} cannot do. "
             "Pass a scikit-learn estimator."
         )
-    if (frozen := frozen_predictor(model)) is not None:
+    if not may_be_frozen and (frozen := frozen_predictor(model)) is not None:
         raise TypeError(
             f"A frozen model cannot be refitted, and this {type(frozen).__name__} would keep what it "
             "learnt from every row and column. Put the estimator that it holds in its place."
@@ -97,7 +97,8 @@ def template(model: Any, seed: int) -> Any:
     if prefit := list(filter(is_prefit, all_parts(model))):
         raise TypeError(
             f"A prefit model cannot be refitted, and this {type(prefit[0]).__name__} builds on one. "
-            "Give it a number of folds as cv, or prefit=False, so that it fits its own."
+            "Give it a number of folds as cv, or prefit=False, so that it fits its own. A threshold "
+            "classifier then also needs refit=True."
         )
     return seeded_copy(model, seed)
 

@@ -136,8 +136,10 @@ def _inner_parts(model: Any) -> Iterator[Any]:
 
 
 def all_parts(model: Any) -> Iterator[Any]:
-    """A model, and every estimator among its parameters, at any depth."""
+    """A model, and every estimator among its parameters, at any depth, but none inside a frozen one."""
     yield model
+    if isinstance(model, FrozenEstimator):
+        return
     for part in _inner_parts(model):
         yield from all_parts(part)
 
@@ -149,6 +151,8 @@ def resamples(part: Any) -> bool:
 
 def is_prefit(part: Any) -> bool:
     """Whether an estimator builds on another that was fitted beforehand, which a copy would lack."""
+    if isinstance(part, FrozenEstimator):  # it shows the attributes of what it holds, but is never copied
+        return False
     cv = getattr(part, "cv", None)
     return (isinstance(cv, str) and cv == "prefit") or getattr(part, "prefit", None) is True
 
@@ -165,7 +169,10 @@ def frozen_predictor(model: Any) -> Any:
 
 
 def seeded_copy(model: Any, seed: int, keep_generators: bool = True) -> Any:
-    """An unfitted copy, with `seed` wherever the user set none."""
+    """An unfitted copy, with `seed` wherever the user set none.
+
+    A generator has moved on since the model was fitted. Without `keep_generators` it is replaced too.
+    """
     fresh = clone(model, safe=False)
     if fresh is model or not hasattr(fresh, "get_params"):
         return fresh

@@ -14,7 +14,6 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.refitting import Sample, read_groups, refit, template
-from .._forests.wrappers import frozen_predictor, seeded_copy
 from .._inputs.options import draw_seed
 from .._inputs.response import check_not_censored, read_weights
 from .._inputs.tables import Array, as_table, count_columns
@@ -70,10 +69,8 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         model = self.estimator
         if model is None:
             model = default_forest(n_features).set_params(n_jobs=self.n_jobs)
-        seed = draw_seed(self.random_state)
         # A frozen forest will do, since the measure checks that it was fitted on these rows.
-        is_frozen = hasattr(model, "get_params") and frozen_predictor(model) is not None
-        model = seeded_copy(model, seed) if is_frozen else template(model, seed)
+        model = template(model, draw_seed(self.random_state), may_be_frozen=True)
         weights = read_weights(sample_weight, X.shape[0])
         self.estimator_ = refit(model, Sample(X, y, weights, read_groups(groups, X.shape[0])))
         self.importance_ = sobol_mda(self.estimator_, X, y, sample_weight=weights,
