@@ -53,10 +53,10 @@ class _Pass:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"idle": []}
 
-    def run(self, members: dict[int, Any]) -> list[Changes]:
+    def run(self, trees: dict[int, Any]) -> list[Changes]:
         """The changes of one batch of trees, which are given under their numbers."""
-        ensemble = self.ensemble.holding(members)
-        indices = range(min(members), max(members) + 1)
+        ensemble = self.ensemble.holding(trees)
+        indices = range(min(trees), max(trees) + 1)
         try:
             workspace, groups = self.idle.pop()
         except IndexError:
@@ -118,7 +118,7 @@ def tree_changes(
     """Each tree's changes, for the groups that are the rows of `members`."""
     work = _Pass(problem, kernel, members)
     n_targets = _count_targets(problem)
-    trees = problem.ensemble.members
+    trees = problem.ensemble.trees
     batches = [{index: trees[index] for index in indices}
                for indices in _batches(len(trees), n_targets, count_workers(n_jobs))]
     ahead = 1 if n_targets > _MANY_TARGETS else 2

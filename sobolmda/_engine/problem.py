@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._forests.ensemble import Ensemble
-from .._forests.models import Columns, check_training_data, read_model
+from .._forests.models import Columns, read_model, read_training_data
 from .._forests.training_data import NotTrainingData
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.response import Response, check_not_censored, make_response, read_weights, read_y
@@ -63,7 +63,7 @@ def make_problem(
     X = columns.X
     notes = list(columns.notes)
     if not held_out:
-        X, doubts = check_training_data(ensemble, columns, y, response)
+        X, doubts = read_training_data(ensemble, columns, y, response)
         notes += doubts
     grouping = Grouping(grouping.names, grouping.members @ columns.derived)
     if X_new is not None:

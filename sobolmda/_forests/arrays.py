@@ -124,7 +124,7 @@ class Forest:
 _EXACT_RANKS = 2**24  # float32 holds every integer up to this
 
 
-class _Member(NamedTuple):
+class _Grown(NamedTuple):
     arrays: dict[str, Array]
     ranks: Array  # of its thresholds
     inbag: Array
@@ -148,7 +148,7 @@ class ArrayEnsemble(Ensemble):
                 self.cuts[feature] = np.unique(thresholds[nodes])
                 ranks[nodes] = self._rank(feature, thresholds[nodes])
         ends = np.cumsum([len(tree["feature"]) for tree in trees])
-        self.members = list(map(_Member, trees, np.split(ranks, ends[:-1]), forest._inbag))
+        self.trees = list(map(_Grown, trees, np.split(ranks, ends[:-1]), forest._inbag))
 
     def __getstate__(self) -> dict[str, Any]:
         """All but the cuts, which come from every tree. Only `read_X` reads them."""
@@ -181,14 +181,14 @@ class ArrayEnsemble(Ensemble):
         return ranks
 
     def tree(self, index: int) -> Tree:
-        arrays, ranks, _ = self.members[index]
+        arrays, ranks, _ = self.trees[index]
         return Tree(*(arrays[key] for key in Tree._fields))._replace(threshold=ranks)
 
     def inbag_counts(self, indices: range, n_rows: int) -> Iterator[Array]:
-        return (self.members[index].inbag.astype(np.float64) for index in indices)
+        return (self.trees[index].inbag.astype(np.float64) for index in indices)
 
     def node_values(self, index: int, response: Response) -> Array:
-        arrays = self.members[index].arrays
+        arrays = self.trees[index].arrays
         value = arrays.get("value")
         width = len(response.output_names)
         leaves = arrays["feature"] < 0

@@ -41,16 +41,16 @@ class Ensemble(ABC):
     """The trees of a fitted forest, as the measures use them."""
 
     n_trees: int
-    members: Any  # by a tree's number, all that belongs to that tree alone
+    trees: Any  # by a tree's number, all that belongs to that tree alone
     split_share = 0.0  # of the features that compete at a split, if known
     is_bagging = False
     is_resampled = False  # the classes had other shares in the trees than in the user's data
     foreign: str | None = None  # the name of a class in the model that may behave in unknown ways
 
-    def holding(self, members: dict[int, Any]) -> "Ensemble":
-        """A copy that has only these members. Any other tree is then neither kept nor pickled."""
+    def holding(self, trees: dict[int, Any]) -> "Ensemble":
+        """A copy that has only these trees. Any other is then neither kept nor pickled."""
         part = copy.copy(self)
-        part.members = members
+        part.trees = trees
         return part
 
     @abstractmethod

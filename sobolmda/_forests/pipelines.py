@@ -31,9 +31,9 @@ def copy_table(X: Any) -> Any:
     return X.copy()
 
 
-def transform(steps: list[Any], X: Any) -> Any:
+def transform(steps: list[Any], X: Any, may_overwrite: bool = False) -> Any:
     """`X` as the last model of a Pipeline sees it."""
-    if steps:
+    if steps and not may_overwrite:
         X = copy_table(X)
     for step in steps:
         X = step.transform(X)
@@ -86,8 +86,8 @@ def trace_columns(steps: list[Any], X: Any, transformed: Any) -> Array | None:
     shifted_rows = np.roll(np.arange(X.shape[0]), 1)
 
     def changed_by(columns: Array) -> Array:
-        probe = mix_rows(X, columns, shifted_rows)
-        return _changed_columns(transformed, as_numbers(transform(steps, probe), np.float32))
+        probe = transform(steps, mix_rows(X, columns, shifted_rows), may_overwrite=True)  # it is a copy
+        return _changed_columns(transformed, as_numbers(probe, np.float32))
 
     sources = np.zeros(transformed.shape[1], int)
     varies = np.zeros(transformed.shape[1], bool)

@@ -25,7 +25,7 @@ from .._kernels.table import Table
 from .._kernels.workspace import Workspace
 
 # %% ../../nbs/forests/13_replay.ipynb #c4
-_EXACT_SUBPACKAGES = ("preprocessing", "feature_selection", "feature_extraction")
+_EXACT_SUBPACKAGES = ("preprocessing", "feature_extraction")
 
 
 def _is_exact(piece: Any) -> bool:

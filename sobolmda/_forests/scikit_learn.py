@@ -47,7 +47,7 @@ _UNUSED_WEIGHTS = (
 )
 
 
-class _Member(NamedTuple):
+class _Grown(NamedTuple):
     estimator: Any
     columns: Array | None  # of X that it was given, if not all
     source: Source | None = None  # of its draw
@@ -61,7 +61,7 @@ class SklearnEnsemble(Ensemble):
         self.opened = opened
         self.is_bagging = isinstance(opened.model, BAGGING)
         columns = opened.model.estimators_features_ if self.is_bagging else [None] * len(trees)
-        self.members = list(map(_Member, trees, columns))
+        self.trees = list(map(_Grown, trees, columns))
         self.n_trees = len(trees)
         self.split_share = getattr(trees[0], "max_features_", 0) / opened.model.n_features_in_
         self.is_resampled = find_resampler(opened) is not None
@@ -80,7 +80,7 @@ class SklearnEnsemble(Ensemble):
 
     def read_response(self, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
         model = self.opened.model
-        first = self.members[0].estimator
+        first = self.trees[0].estimator
         if values.shape[1] != first.n_outputs_:
             raise ValueError(
                 f"y has {values.shape[1]} columns, but the forest was fitted on {first.n_outputs_}. "
@@ -102,8 +102,8 @@ class SklearnEnsemble(Ensemble):
         check_has_users_rows(self.opened)
         sources = read_sources(self.opened.model)
         self.draws = Draws(self.opened.model)
-        self.members = [_Member(member.estimator, member.columns, source)
-                        for member, source in zip(self.members, sources, strict=True)]
+        self.trees = [_Grown(tree.estimator, tree.columns, source)
+                      for tree, source in zip(self.trees, sources, strict=True)]
         return sources
 
     def check_training_set(self, X: Any, weights: Array) -> list[str]:
@@ -126,7 +126,7 @@ class SklearnEnsemble(Ensemble):
         return [_UNUSED_WEIGHTS] if self.row_weights.ignores_given(counts, self.node_weights(0)[0]) else []
 
     def tree(self, index: int) -> Tree:
-        estimator, columns, _ = self.members[index]
+        estimator, columns, _ = self.trees[index]
         tree = estimator.tree_
         feature = np.asarray(tree.feature, np.int64)
         if columns is not None:
@@ -140,10 +140,10 @@ class SklearnEnsemble(Ensemble):
 
     def node_weights(self, index: int) -> Array:
         """The in-bag weight that one tree recorded at each node."""
-        return self.members[index].estimator.tree_.weighted_n_node_samples
+        return self.trees[index].estimator.tree_.weighted_n_node_samples
 
     def node_values(self, index: int, response: Response) -> Array:
-        estimator = self.members[index].estimator
+        estimator = self.trees[index].estimator
         value = estimator.tree_.value
         if response.classes is None:
             return response.to_targets(value)
@@ -151,24 +151,24 @@ class SklearnEnsemble(Ensemble):
             every_class = np.zeros((len(value), len(response.classes[0])))
             every_class[:, estimator.classes_] = value[:, 0]
             return response.to_targets([every_class])
-        probabilities = [value[:, output, : len(classes)] for output, classes in enumerate(response.classes)]
         if list(map(len, response.classes)) != np.ravel(estimator.n_classes_).tolist():
             raise ValueError(f"Tree {index} knows other classes than its forest. Refit it in one call.")
+        probabilities = [value[:, output, : len(classes)] for output, classes in enumerate(response.classes)]
         return response.to_targets(probabilities)
 
     def leaves(self, index: int, X: Any) -> Array:
         """The leaf of one tree that each row falls in."""
-        estimator, columns, _ = self.members[index]
+        estimator, columns, _ = self.trees[index]
         return estimator.apply(X if columns is None else X[:, columns])
 
     def inbag_counts(self, indices: range, n_rows: int) -> Iterator[Array]:
-        return self.draws.counts((self.members[index].source for index in indices), n_rows)
+        return self.draws.counts((self.trees[index].source for index in indices), n_rows)
 
     def route(
         self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
         workspace: Workspace,
     ) -> RoutedTree:
-        estimator = self.members[index].estimator
+        estimator = self.trees[index].estimator
         root_weight = self.node_weights(index)[0]
         if root_weight == 0:  # all its rows had weight 0, so it predicts nothing
             return super().route(index, 0 * counts, 0 * is_query, table, response, workspace)
@@ -189,7 +189,7 @@ class SklearnEnsemble(Ensemble):
         raise mismatch(index, of_y=is_filled)
 
     def _record(self, index: int, response: Response) -> Record:
-        estimator = self.members[index].estimator
+        estimator = self.trees[index].estimator
         if response.classes is None:
             values = estimator.tree_.value[:, :, 0]
         else:

@@ -17,7 +17,7 @@ from .._inputs.tables import Array
 
 # %% ../../nbs/results/09_balance.ipynb #c4
 _STARVED_TREES = 3  # a class is starved if its rows are out of bag in fewer trees, on average
-_STARVED_SHARE = 0.25  # and in less than this share of those that predict the other rows
+_STARVED_SHARE = 0.25  # and in less than this share of those that predict an average row
 _REBALANCED = 1.25  # the ratio of two classes' mean weights from which they count as rebalanced
 _MOST_OFFSET = 0.05  # of b; at this size, a useless feature's value is about -0.03
 _CHANCE_ERRORS = 3  # b must exceed what a mean residual of so many standard errors gives
@@ -33,9 +33,9 @@ def _classes(response: Response) -> Iterator[tuple[object, Array]]:
                 yield label, rows
 
 
-def _starved_class(counts: Array, response: Response) -> str | None:
+def _starved_class(counts: Array, response: Response, classes: list[tuple[object, Array]]) -> str | None:
     typical = counts[response.weights > 0].mean()
-    for label, rows in _classes(response):
+    for label, rows in classes:
         if counts[rows].mean() < min(_STARVED_TREES, _STARVED_SHARE * typical):
             return (f"Class {label!r} has hardly any out-of-bag rows, since its weight puts it in "
                     "almost every draw.")
@@ -57,15 +57,16 @@ def _offset(scores: Scores, response: Response) -> str | None:
 
 def balance_doubts(scores: Scores, response: Response, is_resampled: bool) -> Iterator[str]:
     """Doubts about classes that were reweighted, or that the model resampled."""
-    mean_weights = [response.weights[rows].mean() for _, rows in _classes(response)]
-    if not mean_weights:  # a regression
+    classes = list(_classes(response))
+    if not classes:  # a regression
         return
-    finding = _starved_class(scores.counts, response)
+    mean_weights = [response.weights[rows].mean() for _, rows in classes]
+    finding = _starved_class(scores.counts, response, classes)
     if finding is None and (is_resampled or max(mean_weights) >= _REBALANCED * min(mean_weights)):
         finding = _offset(scores, response)
     if finding is None:
         return
-    n_rarest = min(rows.sum() for _, rows in _classes(response))
+    n_rarest = min(rows.sum() for _, rows in classes)
     leaf_size = round(_RARE_ROWS_IN_A_LEAF * np.count_nonzero(response.weights) / n_rarest)
     yield (f"{UNTRUSTED} {finding} To weight the classes equally, fit a RandomForestClassifier with "
            f"class_weight='balanced_subsample' and min_samples_leaf={leaf_size}, and no other "
