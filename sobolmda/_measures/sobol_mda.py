@@ -42,7 +42,7 @@ def sobol_mda(
         The result has one value per group and no others.
     sample_weight : array-like, optional
         The weights that were given to `fit`. They weight the errors and Var(y), together with the
-        forest's `class_weight`. Missing or other weights are refused.
+        forest's `class_weight`. Weights that the trees contradict are refused.
     per_row : bool
         Also return each row's part, as `Importance.per_row`.
     n_jobs : int, optional
