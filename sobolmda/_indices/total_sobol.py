@@ -22,19 +22,19 @@ from .._forests.wrappers import open_model
 from .ridge import additive_design, ridge_predictions
 from .screening import clear_features, forward_selection, imputed, with_stand_ins
 from .stacking import stack
-from .._inputs.column_types import is_categorical, is_numeric
-from .._inputs.encoding import encode, really_holds
+from .._inputs.encoding import encode, one_number_each
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.memory import require_memory
-from .._inputs.options import check_choice, draw_seed
-from .._inputs.response import Response, find_classes, make_response, read_weights, read_y
-from .._inputs.tables import Array, as_table, count_columns, feature_labels, is_frame, take_rows
+from .._inputs.options import draw_seed
+from .._inputs.reading import read_table
+from .._inputs.response import Response, make_response
+from .._inputs.tables import Array
 from .._kernels.table import Table
 from .._kernels.traversal import RoutedTree
 from .._kernels.workspace import Workspace
 from .._measures.projection import project
 from .._results.importance import Importance
-from .._results.reporting import make_result
+from .._results.reporting import make_result, row_doubts
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
 class _OwnForest(SklearnEnsemble):
@@ -135,25 +135,6 @@ def _members(grow: _Grower, n_features: int) -> list[Array]:
     return members
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c8
-def _classes(y: Any, values: Array, task: str) -> list[Array] | None:
-    """The classes of each output, or None for regression."""
-    if values.dtype.kind in "mM":
-        raise TypeError("y holds dates or durations. Convert it to numbers, such as days.")
-    declared = any(map(is_categorical, [y[c] for c in y.columns] if is_frame(y) else [y]))
-    is_quantity = is_numeric(values) and not isinstance(values.flat[0], bool | np.bool_)
-    if task == "regression" or (task == "auto" and is_quantity and not declared):
-        return None
-    classes = find_classes(values)
-    for known in classes:
-        if task == "auto" and not declared and len(known) > 12 and (kind := really_holds(known)):
-            raise ValueError(f"y is text, but looks like {kind}, such as {str(known[0])!r}. Convert "
-                             "it to numbers, or pass task='classification'.")
-        if len(known) > max(2, len(values) / 2):
-            raise ValueError(f"y has {len(known)} classes in {len(values)} rows, too many to learn. "
-                             "If it is a quantity, pass numbers and task='regression'.")
-    return classes
-
-
 def total_sobol(
     X: Any,
     y: Any,
@@ -173,9 +154,11 @@ def total_sobol(
     Parameters
     ----------
     X : table
-        Columns may be numbers, booleans, text, categories or dates, with missing values.
+        As a reader of files gives it: numbers, booleans, labels, dates and times, with missing
+        values. Text that is clearly numbers or dates is read so.
     y : response
-        Numbers mean regression; text, booleans or categories mean classes.
+        Read in the same way. Numbers mean regression; labels, booleans or a categorical type mean
+        classes. Rows with no y are left out.
     task : {"auto", "regression", "classification"}
         Overrides that rule.
     feature_groups, per_row, n_jobs, progress
@@ -185,6 +168,11 @@ def total_sobol(
     random_state : int, RandomState or Generator, optional
         Seeds the forests and the folds.
 
+    Returns
+    -------
+    Importance
+        Its `reading` says how the table was read, and `measured` which columns could be used.
+
     Examples
     --------
     >>> from sobolmda import datasets, total_sobol
@@ -192,24 +180,19 @@ def total_sobol(
     >>> int(total_sobol(data.X, data.y, random_state=0).values.argmax())
     2
     """
-    check_choice(task, "task", ("auto", "regression", "classification"))
-    X, rng = as_table(X), np.random.default_rng(draw_seed(random_state))
-    n_rows, n_features = X.shape[0], count_columns(X)
-    labels = feature_labels(X)
+    rng = np.random.default_rng(draw_seed(random_state))
+    table = read_table(X, y, task, sample_weight)
+    labels = table.labels
+    n_features = len(labels)
     asked = make_grouping(labels, feature_groups)
-    values, weights = read_y(y, n_rows), read_weights(sample_weight, n_rows)
-    kept = np.arange(n_rows) if weights is None else np.flatnonzero(weights)
-    if len(kept) < 10:
-        raise ValueError(f"total_sobol needs at least 10 rows of positive weight; got {len(kept)}.")
-    values = values[kept]
-    response = make_response(y, values, _classes(y, values, task), take_rows(weights, kept))
+    response = make_response(y, table.response.values, table.response.classes(), table.weights)
 
     # The single features come first, then the user's groups, if any.
     sets = sparse.vstack([make_grouping(labels, None).members]
                          + [asked.members] * (feature_groups is not None), format="csr")
     require_memory(90 * response.targets.size * sets.shape[0], "total_sobol on this table",
                    "Use fewer rows or columns, or fit one forest and call sobol_mda.")
-    matrix, sources, notes = encode(X if len(kept) == n_rows else take_rows(X, kept), labels)
+    matrix, sources = encode(table.columns)
     grouping = Grouping(("",) * sets.shape[0], sets[:, sources])
     with progress_bar(_N_TREES, "Total Sobol", "tree", progress) as bar:
         members = _members(_Grower(matrix, response, grouping, rng, n_jobs, bar), n_features)
@@ -220,7 +203,11 @@ def total_sobol(
     worthless = scores.rise @ response.column_weights <= 0
     scores.rise[worthless] = 0
     if scores.per_row is not None:
-        parts, scores.per_row = scores.per_row, np.zeros((n_rows, len(asked.names)))
-        scores.per_row[kept] = parts * ~worthless * (n_rows / len(kept))
-    result = make_result(scores, response, asked.names, "Total Sobol", notes)
-    return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0))
+        kept = table.response.rows
+        parts = scores.per_row * ~worthless * (table.n_given / len(kept))
+        scores.per_row = np.zeros((table.n_given, len(asked.names)))
+        scores.per_row[kept] = parts
+    doubts = row_doubts(lambda rows: one_number_each(table.columns)[rows], scores, response)
+    result = make_result(scores, response, asked.names, "Total Sobol", [*table.doubts, *doubts])
+    return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0), reading=table.reading,
+                   measured=asked.members[:, sources].sum(axis=1) > 0)

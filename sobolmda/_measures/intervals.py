@@ -19,9 +19,16 @@ from .._engine.refitting import Sample, read_sample, refit, template
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_count, draw_seed
+from .._inputs.reading import read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
 from .._inputs.tables import Array, as_table
-from .calling import call_measure, measured_values, needs_forest, needs_test_rows
+from sobolmda._measures.calling import (
+    call_measure,
+    measured_values,
+    needs_forest,
+    needs_test_rows,
+    reads_raw_table,
+)
 from .sobol_mda import sobol_mda
 from .._results.importance import Importance
 from .._results.trust import warn
@@ -87,17 +94,24 @@ def _for_subsample(model: Any, share: float, seed: int) -> Any:
     return model
 
 
-def _read_strata(model: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Array]:
+def _read_strata(
+    measure: Callable[..., Any], model: Any, X: Any, y: Any, sample_weight: Any
+) -> tuple[Sample, Array]:
     """The sample, and each row's stratum: its class, or 0 in a regression."""
-    if model is None:
-        labels = read_y(y, X.shape[0])
-        typed = y if hasattr(y, "shape") else labels  # the measure infers the task from the type of y
-        sample = Sample(X, typed, read_weights(sample_weight, len(labels)))
-        has_classes = not is_numeric(labels) or len(np.unique(labels)) <= _MOST_STRATA
-    else:
+    if model is not None:
         sample, response = read_sample(model, X, y, sample_weight)
         labels = response.y
         has_classes = response.classes is not None
+    elif reads_raw_table(measure):  # it is read once, so that no subsample is read in another way
+        table = read_table(X, y, getattr(measure, "keywords", {}).get("task", "auto"), sample_weight)
+        labels = table.response.values
+        sample = Sample(table, labels, None)
+        has_classes = table.response.has_classes or len(np.unique(labels)) <= _MOST_STRATA
+    else:
+        labels = read_y(y, X.shape[0])
+        typed = y if hasattr(y, "shape") else labels  # the measure may infer the task from the type of y
+        sample = Sample(X, typed, read_weights(sample_weight, len(labels)))
+        has_classes = not is_numeric(labels) or len(np.unique(labels)) <= _MOST_STRATA
     if not has_classes:
         return sample, np.zeros(len(labels), int)
     return sample, class_codes(labels[:, 0], find_classes(labels[:, :1])[0])
@@ -158,13 +172,13 @@ def confidence_intervals(
     seed = draw_seed(random_state)
     X = as_table(X)
     model = template(forest, seed) if needs_forest(importance) else None
-    sample, strata = _read_strata(model, X, y, sample_weight)
+    sample, strata = _read_strata(importance, model, X, y, sample_weight)
     if len(strata) < _LEAST_ROWS:
         raise ValueError(
             f"Intervals need at least {_LEAST_ROWS} rows, to refit on subsamples; got {len(strata)}."
         )
-    result = call_measure(importance, forest, replace(sample, y=y), feature_groups, random_state,
-                          n_jobs)
+    fitted = None if model is None else forest
+    result = call_measure(importance, fitted, replace(sample, y=y), feature_groups, random_state, n_jobs)
     if not isinstance(result, Importance):
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
 

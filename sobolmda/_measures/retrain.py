@@ -9,6 +9,7 @@ __all__ = ['retrain_mda']
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from .._engine.removal import keep_columns
 from .._engine.scoring import Scores, per_row_array
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts, resamples
+from .._inputs.encoding import numbers_of
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.options import draw_seed
 from .._inputs.response import Response
 from .._inputs.tables import Array, feature_labels, take_rows
 from .._results.importance import Importance
-from .._results.reporting import make_result
+from .._results.reporting import make_result, row_doubts
 
 # %% ../../nbs/measures/09_retrain.ipynb #c4
 @dataclass(frozen=True)
@@ -134,5 +136,9 @@ def retrain_mda(
     work = _Retraining(model, sample, response, grouping, folds)
     residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
     parts = list(all_parts(model))
-    return make_result(work.compare(residuals, per_row), response, grouping.names, "Retraining",
-                       frozen_doubts(parts), is_resampled=any(map(resamples, parts)))
+    scores = work.compare(residuals, per_row)
+    doubts = list(frozen_doubts(parts))
+    if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
+        doubts += row_doubts(lambda rows: numbers_of(take_rows(sample.X, rows)), scores, response)
+    return make_result(scores, response, grouping.names, "Retraining", doubts,
+                       is_resampled=any(map(resamples, parts)))

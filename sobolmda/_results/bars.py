@@ -16,6 +16,7 @@ from matplotlib import rcParams, ticker
 from .._inputs.options import check_count
 from .._inputs.tables import Array
 from .drawing import add_legend, new_axes, pick_colours, plain_text
+from .result import NOT_MEASURED
 
 # %% ../../nbs/results/06_bars.ipynb #c4
 _NAME_LIMIT = 40  # letters; a longer name keeps its start and its end
@@ -39,7 +40,7 @@ class Bars(NamedTuple):
 
     label: str  # in the legend
     method: str  # decides the colour
-    values: Array
+    values: Array  # NaN for a feature that was not measured
     lower: Array | None = None
     upper: Array | None = None
 
@@ -90,7 +91,10 @@ class _Panel:
         handles = []
         for k, bars in enumerate(self.sets):
             centres = places - _BARS_SPAN / 2 + height * (k + 0.5)
-            handles.append(self.ax.barh(centres, bars.values[shown], height, color=colours[k]))
+            values = bars.values[shown]
+            handles.append(self.ax.barh(centres, np.nan_to_num(values), height, color=colours[k]))
+            for centre in centres[np.isnan(values)]:
+                self.ax.text(0, centre, f" {NOT_MEASURED}", color=colours[k], size="small", va="center")
             if bars.lower is not None and bars.upper is not None:
                 self.ax.hlines(centres, bars.lower[shown], bars.upper[shown], color="black", lw=1)
         if self.truth is not None:

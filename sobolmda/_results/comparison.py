@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.tables import Array, match_labels, take_rows
-from .importance import Importance
+from .importance import Importance, shown
 
 # %% ../../nbs/results/02_comparison.ipynb #c4
 def _by_label(results: Any) -> dict[Any, Any]:
@@ -84,5 +84,5 @@ def plot_importances(
         order = _positions(result, names)
         lower = take_rows(result.lower, order)
         upper = take_rows(result.upper, order)
-        sets.append(Bars(str(label), result.method, result.values[order], lower, upper))
+        sets.append(Bars(str(label), result.method, shown(result, result.values)[order], lower, upper))
     return draw_bars(names, sets, top=top, ax=ax, truth=truth)

@@ -6,24 +6,24 @@
 __all__ = ['RecursiveElimination']
 
 # %% ../../nbs/selection/01_elimination.ipynb #c2
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.feature_selection import SelectorMixin
+from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.parallel import count_workers, progress_bar, run_in_order
-from .._engine.refitting import make_folds, read_sample, template
+from .._engine.refitting import make_folds, read_groups, read_sample, template
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts
-from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, check_count, draw_seed
-from .._inputs.response import read_y
-from .._inputs.tables import Array, as_table, feature_labels
+from .._inputs.reading import check_faults, choose_rows, describe_outputs
+from .._inputs.tables import Array, as_table, feature_labels, take_rows
 from .._measures.sobol_mda import sobol_mda
 from .._results.trust import warn
 from .defaults import inherit_requests, inherit_tags
@@ -39,6 +39,18 @@ def _error_curve(runs: list[Run], sizes: list[int]) -> dict[str, Array]:
         "std_error": errors.std(axis=0) / np.sqrt(max(len(runs) - 1, 1)),
         "fold_errors": errors,
     }
+
+
+def _on_used_rows(cv: Any, used: Array) -> Any:
+    """`cv`, with any rows that it names by position numbered anew, among those that are used."""
+    if used.all():
+        return cv
+    if isinstance(cv, PredefinedSplit):
+        return PredefinedSplit(cv.test_fold[used])
+    if hasattr(cv, "split") or not isinstance(cv, Iterable):
+        return cv
+    places = np.cumsum(used) - 1
+    return [[places[rows][used[rows]] for rows in fold] for fold in cv]
 
 
 def _choose_size(curve: dict[str, Array], rule: str) -> int:
@@ -57,7 +69,8 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator, optional
-        By default the forest of `SobolMDA`, as a classifier if y is text.
+        By default the forest of `SobolMDA`. Then y is read as `total_sobol` reads it, which decides
+        between regression and classes, and leaves out the rows that have no y.
     importance : callable
         One of the package's measures, or your own ``f(forest, X, y)`` that returns a value per
         column. A quarter of the rows is held out for one that has an `X_test` argument.
@@ -88,6 +101,8 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         mean), and `fold_errors`, of shape (folds, sizes). An error is a share of Var(y).
     selection_frequency_ : ndarray
         After cross-validation, the share of folds that kept each column at the chosen size.
+    reading_ : tuple of str
+        For the default forest, how y was read: the task, and the rows used.
 
     Examples
     --------
@@ -127,10 +142,10 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "RecursiveElimination":
         """Run the elimination. `groups` labels the rows, for the folds at every level."""
-        plan = self._plan(X, y, sample_weight, groups)
+        plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
-        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan)])
-        warn([*final.doubts, *frozen_doubts(list(all_parts(plan.model)))])
+        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan, used)])
+        warn([*doubts, *final.doubts, *frozen_doubts(list(all_parts(plan.model)))])
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
         chosen_step = len(plan.sizes) - 1
@@ -144,8 +159,8 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.n_features_ = int(self.support_.sum())
         return self
 
-    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Plan:
-        """Check the options and the data."""
+    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> tuple[Plan, Array, list[str]]:
+        """Check the options and the data. Also returns a mask of the rows used, and doubts about y."""
         check_choice(self.rule, "rule", ("best", "one_se"))
         X = as_table(X)
         seed = draw_seed(self.random_state)
@@ -155,13 +170,22 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             raise ValueError(f"X has {X.shape[1]} feature(s) (shape={X.shape}) while a minimum of 1 "
                              "is required, in at least one row.")
         model = self.estimator
+        used = np.ones(X.shape[0], bool)
+        doubts = []
+        self.reading_: tuple[str, ...] = ()
         if model is None:
-            is_regression = is_numeric(read_y(y, X.shape[0]))
-            model = RandomForestRegressor() if is_regression else RandomForestClassifier()
+            raw_y, weights, about_rows = choose_rows(y, len(used), "auto", sample_weight, keeps_weightless=True)
+            doubts = check_faults(raw_y.columns)
+            about_task = raw_y.describe_task("give y a categorical type")
+            self.reading_ = (about_task, about_rows, *describe_outputs(raw_y))
+            model = RandomForestClassifier() if raw_y.has_classes else RandomForestRegressor()
+            used = np.isin(np.arange(X.shape[0]), raw_y.rows)
+            groups = take_rows(read_groups(groups, X.shape[0]), raw_y.rows)
+            X, y, sample_weight = take_rows(X, raw_y.rows), raw_y.values, weights
         model = template(model, seed)
         sample, response = read_sample(model, X, y, sample_weight, groups)
         units = make_units(labels, self.feature_groups)
-        return Plan(
+        plan = Plan(
             model=model,
             is_default=self.estimator is None,
             measure=self.importance,
@@ -172,6 +196,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             seed=seed,
             n_jobs=self.n_jobs,
         )
+        return plan, used, doubts
 
     def _sizes(self, n_units: int) -> list[int]:
         smallest = 1 if self.n_features_to_select is None else self.n_features_to_select
@@ -181,11 +206,11 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                              f"{n_units} feature(s) or groups. Ask for fewer.")
         return make_sizes(n_units, smallest, self.step)
 
-    def _folds(self, plan: Plan) -> list[Fold]:
+    def _folds(self, plan: Plan, used: Array) -> list[Fold]:
         """The folds that choose the size. One whose test rows all have weight 0 is left out."""
         if self.n_features_to_select is not None:
             return []
-        folds = make_folds(self.cv, plan.sample, plan.response, plan.seed)
+        folds = make_folds(_on_used_rows(self.cv, used), plan.sample, plan.response, plan.seed)
         return [(train, test) for train, test in folds if plan.response.weights[test].any()]
 
     def _eliminate(self, plan: Plan, folds: list[Fold]) -> list[Run]:

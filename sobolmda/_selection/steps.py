@@ -22,6 +22,9 @@ from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, mem
 from .._inputs.response import Response
 from .._inputs.tables import Array, feature_labels, take_rows
 from .._measures.calling import call_measure, measured_values, needs_test_rows
+from .._results.copies import COPIED
+from .._results.neighbours import DEPENDENT
+from .._results.tails import LONG_TAILED
 from .defaults import default_forest
 
 # %% ../../nbs/selection/03_steps.ipynb #c5
@@ -50,6 +53,7 @@ def make_sizes(n_units: int, smallest: int, step: float) -> list[int]:
 
 # %% ../../nbs/selection/03_steps.ipynb #c8
 _TEST_SHARE = 0.25
+_LASTING_DOUBTS = (UNTRUSTED, MIXED, COPIED, DEPENDENT, LONG_TAILED)  # how their notes begin
 
 Fold = tuple[Array, Array | None]  # the training rows, and the test rows if there are any
 
@@ -98,7 +102,7 @@ class Plan:
                 sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in remaining]
                 values, notes = self._measure(model, fitted, sample, train, sets)
                 if step == 0:
-                    doubts = [note for note in notes if note.startswith((UNTRUSTED, MIXED))]
+                    doubts = [note for note in notes if note.startswith(_LASTING_DOUBTS)]
                 best_first = np.argsort(-values, kind="stable")
                 remaining = np.sort(remaining[best_first[: self.sizes[step + 1]]])
             if bar is not None:
