@@ -58,7 +58,7 @@ def make_problem(
     """Check the response against the forest, and map `grouping` to the forest's columns."""
     n_rows = columns.X.shape[0]
     values = read_y(y, n_rows)
-    classes, weights = ensemble.read_response(values, read_weights(sample_weight, n_rows))
+    classes, weights = ensemble.read_response(y, values, read_weights(sample_weight, n_rows))
     response = make_response(y, values, classes, weights)
     X = columns.X
     notes = list(columns.notes)

@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from .ensemble import Ensemble, Tree
-from .._inputs.column_types import is_numeric
+from .._inputs.column_types import each_column, is_categorical, is_numeric
 from .._inputs.response import Response, find_classes
-from .._inputs.tables import Array, as_numbers
+from .._inputs.tables import Array, as_numbers, is_frame
 
 # %% ../../nbs/forests/03_arrays.ipynb #c5
 _REQUIRED = ("children_left", "children_right", "feature", "threshold")
@@ -202,8 +202,11 @@ class ArrayEnsemble(Ensemble):
         ends = np.cumsum([len(classes) for classes in response.classes])
         return response.to_targets(np.hsplit(value, ends[:-1]))
 
-    def read_response(self, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
-        classes = None if is_numeric(values) else find_classes(values)
+    def read_response(self, y: Any, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
+        outputs = each_column(y) if is_frame(y) else [y]
+        is_declared = any(map(is_categorical, outputs))
+        has_classes = not is_numeric(values) or (is_declared and len(np.unique(values)) > 2)
+        classes = find_classes(values) if has_classes else None
         return classes, weights
 
     def check_training_set(self, X: Any, weights: Array) -> list[str]:

@@ -70,7 +70,7 @@ class Ensemble(ABC):
         """The float32 matrix that the trees' thresholds apply to."""
 
     @abstractmethod
-    def read_response(self, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
+    def read_response(self, y: Any, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
         """The classes of each output, or None, and the weight of each row in the loss."""
 
     @abstractmethod

@@ -78,7 +78,7 @@ class SklearnEnsemble(Ensemble):
         check_width(X.shape[1], self.opened.model.n_features_in_)
         return X
 
-    def read_response(self, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
+    def read_response(self, y: Any, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
         model = self.opened.model
         first = self.trees[0].estimator
         if values.shape[1] != first.n_outputs_:

@@ -9,7 +9,7 @@ __all__ = ['LONGEST_PARSED', 'CLEAR_SHARE', 'tidy', 'Texts', 'find_texts', 'is_m
 # %% ../../nbs/inputs/08_cells.ipynb #c2
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,11 +110,11 @@ class Parsed(NamedTuple):
     fault: Fault | None = None
 
 
-def match_all(pattern: re.Pattern[str], texts: Sequence[str]) -> list[re.Match[str] | None] | None:
-    """The match of each text, or None if a sample shows that too few match."""
+def match_all(matcher: Callable[[str], Any], texts: Sequence[str]) -> list[Any] | None:
+    """What `matcher` gives for each text, None being no match; or None if a sample shows too few."""
 
-    def match(text: str) -> re.Match[str] | None:
-        return pattern.fullmatch(text) if len(text) <= LONGEST_PARSED else None
+    def match(text: str) -> Any:
+        return matcher(text) if len(text) <= LONGEST_PARSED else None
 
     if len(texts) > _N_SAMPLED:
         sample = np.random.default_rng(0).choice(len(texts), _N_SAMPLED, replace=False)

@@ -8,6 +8,7 @@ __all__ = ['TIMES', 'parse_dates']
 # %% ../../nbs/inputs/10_dates.ipynb #c2
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -170,9 +171,20 @@ TIMES = "times"
 _MICROSECONDS = 10**6
 
 
+def _written_day(match: re.Match[str] | None) -> str:
+    return match["day"] + (match["year"] or "") if match else ""
+
+
 def parse_dates(texts: Sequence[str]) -> Parsed | None:
     """The date, or the seconds, in each of a column's distinct texts; None if they are clearly neither."""
-    matches = match_all(_MOMENT, [text.lower() for text in texts])
+    read_day = cache(_read_day)  # many times share a day
+
+    def match_moment(text: str) -> re.Match[str] | None:
+        match = _MOMENT.fullmatch(text.lower())
+        day = _written_day(match)
+        return match if _DAYS_LONG.fullmatch(day) or read_day(day) != _Day() else None
+
+    matches = match_all(match_moment, texts)
     if matches is None:
         return None
     seconds = np.array(list(map(_seconds, matches)))
@@ -180,9 +192,7 @@ def parse_dates(texts: Sequence[str]) -> Parsed | None:
     if np.mean(~np.isnan(durations)) > CLEAR_SHARE:
         return Parsed(durations, TIMES)
 
-    written = [match["day"] + (match["year"] or "") if match else "" for match in matches]
-    day_of = {text: _read_day(text) for text in set(written)}
-    days = [day_of[text] for text in written]
+    days = [read_day(_written_day(match)) for match in matches]
     parsed = _order_days(days, texts)
     is_read = ~np.isnat(parsed.values) & (seconds <= _HOURS_IN_A_DAY * _HOUR)
     # Months are claimed only if all are valid, since the season 2011-12 looks like one.

@@ -129,7 +129,7 @@ def _are_padded_codes(texts: Sequence[str]) -> bool:
 
 def parse_numbers(texts: Sequence[str]) -> Parsed | None:
     """The number in each of a column's distinct texts; None if they are not clearly numbers."""
-    matches = match_all(_NUMBER, texts)
+    matches = match_all(_NUMBER.fullmatch, texts)
     if matches is None or _are_padded_codes(texts):
         return None
     numbers = list(map(_read, matches))

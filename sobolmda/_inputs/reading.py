@@ -88,11 +88,14 @@ def _remarks(column: Column) -> tuple[str, ...]:
 
 # %% ../../nbs/inputs/03_reading.ipynb #c7
 def choose_rows(
-    y: Any, n_rows: int, task: str, sample_weight: Any, keeps_weightless: bool = False
+    y: Any, n_rows: int, task: str, sample_weight: Any, keeps_zeros: bool = False
 ) -> tuple[RawResponse, Array | None, str]:
-    """The response and the weights of the rows that can be used, and a sentence about the others."""
+    """The response and the weights of the rows that can be used, and a sentence about the others.
+
+    A row of weight 0 is left out too, unless `keeps_zeros`.
+    """
     weights = read_weights(sample_weight, n_rows, may_be_missing=True)
-    weighted = np.arange(n_rows) if weights is None or keeps_weightless else np.flatnonzero(weights)
+    weighted = np.arange(n_rows) if weights is None or keeps_zeros else np.flatnonzero(weights)
     response = read_raw_y(y, n_rows, task, weighted)
     left_out = {"of weight 0": n_rows - len(weighted), "with no y": len(weighted) - len(response.rows)}
     if not response.has_classes and len(response.rows) > FEW_LEVELS and ends_with_totals(response.values):

@@ -119,7 +119,9 @@ class RawResponse:
         if self.has_classes:
             return f"Task: classification into {'; and into '.join(map(_describe_classes, self.values.T))}."
         levels = np.unique(self.values.astype(np.float64))
-        if 2 < len(levels) <= FEW_LEVELS and (levels == levels.round()).all():
+        if len(levels) == 2:
+            return "Task: regression. y has two values, so classes would give the same shares."
+        if len(levels) <= FEW_LEVELS and (levels == levels.round()).all():
             return (f"Task: regression. y has only {len(levels)} whole numbers, from {levels[0]:.0f} to "
                     f"{levels[-1]:.0f}, and was taken as a quantity. If they are classes, {cure}.")
         return "Task: regression."

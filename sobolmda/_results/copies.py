@@ -67,28 +67,49 @@ def _are_too_regular(counts: Array, y_prints: Array) -> bool:
 
 # %% ../../nbs/results/10_copies.ipynb #c10
 _LEAST_EXCESS = 30
-_MOST_COLUMNS = 200  # the fullest; fewer columns can only make a row seem commoner
+_MOST_COLUMNS = 60  # the fullest; fewer columns can only make a row seem commoner
+_COARSE_SHARE = 0.25  # a coarse column has at most this many values for each distinct row
+_LEAST_RECURRING = 0.02
 _LEAST_REPEATED = 5  # distinct rows; a few may be common states, such as an idle machine's
 _MOST_VARYING = 0.1
 _LEAST_EXPECTED = 3  # rows whose y would vary by chance; with fewer, the third condition says nothing
 
 
-def _is_rare(distinct: Any, counts: Array) -> Array:
-    """A mask of the distinct rows of X that meet the first two conditions."""
-    n_distinct = len(counts)
+def _informative_columns(distinct: Any) -> Iterator[tuple[int, Array]]:
+    """The position and the codes of each column that is not constant, nor a function of a coarse one."""
     if sparse.issparse(distinct):
         distinct = distinct.tocsc()
         n_filled = np.diff(distinct.indptr)
     else:
         n_filled = np.count_nonzero(distinct, axis=0)
+    codes = {}
+    for j in np.argsort(-n_filled, kind="stable")[:_MOST_COLUMNS].tolist():
+        column = distinct[:, [j]].toarray() if sparse.issparse(distinct) else distinct[:, j]
+        codes[j] = np.unique(column.ravel(), return_inverse=True)[1].astype(np.int32)
+    coarse: list[Array] = []
+    for j in sorted(codes, key=lambda j: -codes[j].max()):
+        if codes[j].any() and not any(_determines(other, codes[j]) for other in coarse):
+            yield j, codes[j]
+            if codes[j].max() < _COARSE_SHARE * len(codes[j]):
+                coarse.append(codes[j])
+
+
+def _determines(cause: Array, effect: Array) -> bool:
+    effect_of = np.zeros(cause.max() + 1, effect.dtype)
+    effect_of[cause] = effect
+    return bool((effect_of[cause] == effect).all())
+
+
+def _is_rare(distinct: Any, counts: Array) -> Array:
+    """A mask of the distinct rows of X that meet the first two conditions."""
+    n_distinct = len(counts)
     log_chance = np.full(n_distinct, np.log(counts.sum()))
     varying = []
-    for j in np.argsort(-n_filled, kind="stable")[:_MOST_COLUMNS]:
-        column = distinct[:, [j]]
-        n_sharing = _sharing(column.toarray().ravel() if sparse.issparse(column) else column.ravel())
-        log_chance += np.log(n_sharing / n_distinct)
-        if n_sharing[0] < n_distinct:
-            varying.append(j)
+    for j, codes in _informative_columns(distinct):
+        n_sharing = np.bincount(codes)[codes]
+        recurring = max(float(np.mean(n_sharing > 1)), _LEAST_RECURRING)
+        log_chance += np.log(np.where(n_sharing > 1, n_sharing, recurring) / n_distinct)
+        varying.append(j)
     if len(varying) < 2:
         return np.zeros(n_distinct, bool)
     is_alone = [_sharing(_fingerprints(distinct[:, half])) == 1 for half in (varying[::2], varying[1::2])]

@@ -7,7 +7,7 @@ __all__ = ['DEPENDENT', 'neighbour_doubts']
 
 # %% ../../nbs/results/11_neighbours.ipynb #c2
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,10 @@ def _correlation(values: Array, lag: int | None) -> float:
 # %% ../../nbs/results/11_neighbours.ipynb #c7
 _ONE_WAY_SHARE = 0.8
 _MOST_BLOCKS = 30  # of one column
+_LARGE_BLOCK = 20  # rows
+_MOST_KNOTS = 40  # of a curve
+_ROWS_FOR_A_KNOT = 6
+_MOST_CURVES = 10
 _MOST_COLUMNS = 1000  # of a sparse matrix; the fullest are looked at
 
 
@@ -51,10 +55,10 @@ def _goes_one_way(steps: Array) -> bool:
     return bool(max(n_rising, n_falling) >= _ONE_WAY_SHARE * (n_rising + n_falling))
 
 
-def _is_sorted(column: Array) -> bool:
-    steps = _steps(column)
-    is_few_runs = np.count_nonzero(steps) <= 2  # as for the indicator of a class that is listed together
-    return bool(is_few_runs) or _goes_one_way(steps)
+def _is_sorted(targets: Array) -> bool:
+    """Whether an output is ordered, or each class fills one run of rows."""
+    steps = [_steps(column) for column in targets.T if column.any()]
+    return any(map(_goes_one_way, steps)) or all(np.count_nonzero(part) <= 2 for part in steps)
 
 
 def _columns(X: Any) -> Iterator[Array]:
@@ -67,15 +71,42 @@ def _columns(X: Any) -> Iterator[Array]:
 
 def _within_blocks(residuals: Array, X: Any, targets: Array) -> Array:
     """The residuals, less the mean of each block."""
-    is_first = np.arange(len(residuals)) == 0
-    for column in chain(_columns(X), targets.T):
-        changes = _steps(column) != 0
-        if changes.sum() < _MOST_BLOCKS:
-            is_first[1:] |= changes
-    starts = np.flatnonzero(is_first)
+    is_cut = np.zeros(len(residuals) - 1, bool)
+    for column in _columns(X):
+        steps = _steps(column)
+        n_changes = np.count_nonzero(steps)
+        if n_changes < _MOST_BLOCKS or (n_changes < len(column) / _LARGE_BLOCK and _goes_one_way(steps)):
+            is_cut |= steps != 0
+    for changes in np.diff(targets, axis=0).T != 0:
+        if np.count_nonzero(changes & ~is_cut) <= 2 * (1 + is_cut.sum()):  # each block lists a class together
+            is_cut |= changes
+    starts = np.flatnonzero(np.append(True, is_cut))
     sizes = np.diff(starts, append=len(residuals))
     means = np.add.reduceat(residuals, starts) / sizes[:, None]
     return residuals - np.repeat(means, sizes, axis=0)
+
+
+def _curve(residuals: Array, column: Array) -> Array:
+    """A broken line through the mean residuals in bins of a feature, at each row."""
+    feature = np.nan_to_num(column, nan=np.nanmedian(column))
+    n_knots = min(_MOST_KNOTS, len(feature) // _ROWS_FOR_A_KNOT)
+    edges = np.quantile(feature, np.arange(1, n_knots) / n_knots)
+    _, bins, sizes = np.unique(edges.searchsorted(feature), return_inverse=True, return_counts=True)
+    knots = np.bincount(bins, feature) / sizes
+    heights = (np.bincount(bins, part) / sizes for part in residuals.T)
+    return np.column_stack([np.interp(feature, knots, height) for height in heights])
+
+
+def _unsorted_correlation(residuals: Array, X: Any, targets: Array, lag: int) -> float:
+    """The part of rho that sorting does not explain."""
+    ordered = (column for column in _columns(X)
+               if np.count_nonzero(steps := _steps(column)) >= _MOST_BLOCKS and _goes_one_way(steps))
+    rest = residuals
+    for column in islice(ordered, _MOST_CURVES):
+        rest = rest - _curve(rest, column)
+        lag = _LEAST_LAG
+    rest = _within_blocks(rest, X, targets)
+    return _correlation(rest, lag) * np.sum(rest**2) / np.sum(residuals**2)
 
 # %% ../../nbs/results/11_neighbours.ipynb #c9
 _LEAST_SUBJECTS = 8
@@ -106,13 +137,17 @@ def _finding(get_X: Callable[[], Any], targets: Array, residuals: Array) -> str 
     centred = targets - targets.mean(axis=0)
     in_y = _correlation(centred, None) > _LEAST_CORRELATION
     in_residuals = _correlation(residuals - residuals.mean(axis=0), lag) > _LEAST_CORRELATION
-    if not (in_y or in_residuals) or any(_is_sorted(column) for column in targets.T if column.any()):
+    if not (in_y or in_residuals):
         return None
+    if _is_sorted(targets):
+        in_residuals = False
+        # Sorting by a y of many values also sorts any feature that nearly determines it.
+        if np.diff(targets, axis=0).any(axis=1).sum() >= _LEAST_SUBJECTS - 1:
+            return None
     X = get_X()
     if in_residuals and np.sum(residuals**2) > _LEAST_UNEXPLAINED * np.sum(centred**2):
-        correlation = _correlation(_within_blocks(residuals, X, targets), lag)
-        if correlation > _LEAST_CORRELATION:
-            return f"the errors of adjacent rows have a correlation of {correlation:.2f}"
+        if _unsorted_correlation(residuals, X, targets, lag) > _LEAST_CORRELATION:
+            return "the errors of adjacent rows are correlated"
     if in_y and any(map(_marks_subjects, _columns(X))):
         return "a feature stays fixed for runs of rows that are alike in y"
     return None

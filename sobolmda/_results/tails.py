@@ -15,9 +15,12 @@ from .._inputs.tables import Array
 
 # %% ../../nbs/results/12_tails.ipynb #c4
 LONG_TAILED = "A few rows hold much of the variance of y:"
-_FEW_PER_ROOT = 1 / 4
+_ONE_IN = 60
+_LEAST_FEW = 2
+_MOST_FEW = 20
 _MOST_HELD = 0.5
-_LEAST_ROWS = 30  # with fewer, one row of a normal y can hold half
+_SMALL_TABLE = _LEAST_FEW * _ONE_IN  # rows; from here down, the share that is allowed rises towards 1
+_LEAST_ROWS = 20
 
 
 def _logarithm(y: Array) -> str:
@@ -31,14 +34,14 @@ def _logarithm(y: Array) -> str:
 def tail_doubts(response: Response) -> Iterator[str]:
     """Doubts about a numeric response whose variance lies in a few rows."""
     weights = response.weights
-    n_rows = np.count_nonzero(weights)
+    n_rows = int(np.count_nonzero(weights))
     if response.classes is not None or n_rows < _LEAST_ROWS:
         return
     deviations = response.targets - weights @ response.targets / weights.sum()
     parts = weights * (deviations**2 @ response.column_weights)
-    n_few = round(_FEW_PER_ROOT * np.sqrt(n_rows))
+    n_few = min(max(n_rows // _ONE_IN, _LEAST_FEW), _MOST_FEW)
     held = np.partition(parts, -n_few)[-n_few:].sum() / parts.sum()
-    if held <= _MOST_HELD:
+    if held <= 1 - (1 - _MOST_HELD) * min(1, n_rows / _SMALL_TABLE):
         return
     y = response.y[weights > 0].astype(np.float64)
     extreme = y.flat[np.abs(deviations[weights > 0]).argmax()]

@@ -174,7 +174,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         doubts = []
         self.reading_: tuple[str, ...] = ()
         if model is None:
-            raw_y, weights, about_rows = choose_rows(y, len(used), "auto", sample_weight, keeps_weightless=True)
+            raw_y, weights, about_rows = choose_rows(y, len(used), "auto", sample_weight, keeps_zeros=True)
             doubts = check_faults(raw_y.columns)
             about_task = raw_y.describe_task("give y a categorical type")
             self.reading_ = (about_task, about_rows, *describe_outputs(raw_y))

@@ -17,10 +17,26 @@ from .._engine.refitting import Sample, read_groups, refit, template
 from .._inputs.options import draw_seed
 from .._inputs.response import check_not_censored, read_weights
 from .._inputs.tables import Array, as_table, count_columns
+from .._inputs.task import read_raw_y
 from .._measures.sobol_mda import sobol_mda
+from .._results.trust import warn
 from .defaults import default_forest, inherit_requests, inherit_tags
 
 # %% ../../nbs/selection/02_estimator.ipynb #c4
+def _check_quantity(y: Any, n_rows: int) -> None:
+    """The default forest is a regressor, as the estimator's tags must say before it sees y."""
+    raw_y = read_raw_y(y, n_rows)
+    if not raw_y.has_classes:
+        return
+    cure = "For classes, pass a classifier, as in SobolMDA(RandomForestClassifier())."
+    try:
+        codes = raw_y.values.astype(np.float64)
+    except (ValueError, TypeError):
+        raise ValueError(f"y holds labels, and the default forest is a regressor. {cure}") from None
+    if len(np.unique(codes)) > 2:
+        warn([f"y holds classes, but the default forest is a regressor and took them as a quantity. {cure}"])
+
+
 class SobolMDA(MetaEstimatorMixin, BaseEstimator):
     """A forest whose `feature_importances_` is its Sobol-MDA.
 
@@ -68,6 +84,7 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         validate_data(self, X, y, skip_check_array=True)
         model = self.estimator
         if model is None:
+            _check_quantity(y, X.shape[0])
             model = default_forest(n_features).set_params(n_jobs=self.n_jobs)
         # A frozen forest will do, since the measure checks that it was fitted on these rows.
         model = template(model, draw_seed(self.random_state), may_be_frozen=True)
