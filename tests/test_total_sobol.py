@@ -1,15 +1,11 @@
-"""`total_sobol` on raw tables."""
-
-import datetime
+"""`total_sobol` on typed tables. `test_reading.py` has tables of text."""
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from oracles import assert_close
 
 from sobolmda import SobolMDAWarning, total_sobol
-from sobolmda._inputs.encoding import encode
 
 
 @pytest.fixture(scope="module")
@@ -41,19 +37,6 @@ def test_each_column_is_one_feature(raw):
     assert_close(grouped["both"], result.r2, 0.02)
 
 
-def test_frames_and_lists_encode_alike(raw):
-    X = raw[0].assign(size=raw[0]["size"].map({10: "S", 20: "L"}))
-    expected = encode(X, list(X))[0]
-    dates = X.assign(day=[None if pd.isna(t) else datetime.date(t.year, t.month, t.day) for t in X["day"]])
-    for form in (
-        pl.from_pandas(X),
-        X.astype(object).to_numpy(),
-        dates,
-        X.convert_dtypes(dtype_backend="pyarrow"),
-    ):
-        assert_close(encode(form, list(X))[0], expected, 1e-6)
-
-
 @pytest.mark.parametrize(
     ("convert", "task", "outputs"),
     [
@@ -80,42 +63,11 @@ def test_weights_choose_the_population():
     assert_close(zero, total_sobol(X[X[:, 2] > 0], y[X[:, 2] > 0], random_state=0))
 
 
-@pytest.mark.parametrize("form", ["{},5", "{} %", "${},000.00", " {} ", "2024-01-{:02}", "{}/1/2024"])
-def test_text_that_is_really_something_else(data, form):
-    X = pd.DataFrame({"x": data[0][:, 0], "dose": [form.format(1 + k % 28) for k in range(60)]})
-    with pytest.raises(ValueError, match="'dose' is text, but looks like"):
-        total_sobol(X, data[1])
-    with pytest.raises(ValueError, match="y is text, but looks like"):
-        total_sobol(X[["x"]], X["dose"])
-
-
-def test_identifiers_and_short_lists_of_numbers_are_named(data):
-    X = pd.DataFrame({"x": data[0][:, 0], "id": [f"P{k}" for k in range(60)], "dose": ["1,5", "2,5"] * 30})
-    with pytest.warns(SobolMDAWarning, match="(?s)'id'.*identifier.*'dose'.*numbers"):
-        assert total_sobol(X, data[1], random_state=0)["id"] == 0
-
-
-def test_missing_y(raw):
-    with pytest.raises(ValueError, match="y is missing"):
-        total_sobol(raw[0][["x"]], raw[0]["city"])
-
-
 def test_noise_explains_nothing():
     rng = np.random.default_rng(0)
     with pytest.warns(SobolMDAWarning, match="next to nothing"):
         result = total_sobol(rng.normal(size=(100, 300)), rng.normal(size=100), random_state=0)
     assert result.values.max() < 0.05
-
-
-def test_spellings_of_one_level():
-    cities = ["São Paulo", "Sa\u0303o Paulo", " São\xa0Paulo ", "Oslo"]
-    assert encode(pd.DataFrame({"city": cities}), ["city"])[0].ravel().tolist() == [1, 1, 1, 0]
-
-
-def test_repeated_identifiers_are_named():
-    X = pd.DataFrame({"patient": [f"P{k // 5}" for k in range(1000)]})
-    assert "'patient' has 200 distinct values" in encode(X, ["patient"])[2][0]
-    assert encode(X.astype("category"), ["patient"])[2] == []
 
 
 def test_a_discrete_stand_in_does_not_leak_the_feature():

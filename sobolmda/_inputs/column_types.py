@@ -60,11 +60,17 @@ def _objects(cells: list[Any]) -> Array:
     return np.fromiter(cells, dtype=object, count=len(cells))
 
 
+def _as_arrow(column: Any) -> Any:
+    if hasattr(column, "iloc"):
+        return column.array.__arrow_array__()
+    return column.to_arrow() if hasattr(column, "to_arrow") else column
+
+
 def column_cells(column: Any) -> Array:
     """The cells of a column, as numbers, dates or durations of NumPy's, or else as objects."""
     type_name = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
     if type_name.startswith("extension") and "pandas." in type_name:  # as periods are in Arrow
-        column = getattr(column, "to_arrow", lambda: column)().to_pandas()
+        column = _as_arrow(column).to_pandas()
     dtype = getattr(column, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind not in "OUST":
         return np.asarray(column)

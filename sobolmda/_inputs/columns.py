@@ -65,6 +65,7 @@ class Column:
 # %% ../../nbs/inputs/12_columns.ipynb #c5
 FEW_LEVELS = 12
 _COMMON_SHARE = 0.05  # of the rows; a text that is so common is an answer, and no slip
+_ANSWERS = ("none", "nil")  # markers that may as well be answers
 _LEAST_CODES = 3
 _CODE = re.compile(r"(?=.*\d)(?=.*[A-Z])[^a-z]+")
 _BOOLEANS = {"false": 0.0, "true": 1.0}
@@ -102,8 +103,7 @@ def _parse(written: list[str]) -> tuple[Kind, Parsed | None]:
 
 def read_texts(texts: Texts, positions: Array) -> Column:
     """A column of text. `positions` numbers its rows for a message."""
-    is_word = np.array(list(map(is_marker_word, texts.distinct)))
-    is_written = ~is_word & ~np.array(list(map(is_marker, texts.distinct)))
+    is_written = np.array([not (is_marker(text) or is_marker_word(text)) for text in texts.distinct])
     written = pick(texts.distinct, is_written)
     kind, parsed = _parse(written)
     if parsed is None:
@@ -111,7 +111,8 @@ def read_texts(texts: Texts, positions: Array) -> Column:
     is_stray = np.isnan(parsed.values)
     strays = pick(written, is_stray)
     has_few = len(written) <= FEW_LEVELS
-    n_other_answers = texts.counts[is_word].sum() + texts.counts[is_written][is_stray].sum()
+    is_none = np.array([text.lower() in _ANSWERS for text in texts.distinct])
+    n_other_answers = texts.counts[is_none].sum() + texts.counts[is_written][is_stray].sum()
     if _are_codes(strays) or (has_few and n_other_answers >= _COMMON_SHARE * len(texts.codes)):
         return as_labels(texts)
 

@@ -25,6 +25,8 @@ def ends_with_totals(y: Array) -> bool:
     """Whether the last row of a numeric y, (row, output), is the sum of the others."""
     others = y[:-1].astype(np.float64)
     last = y[-1].astype(np.float64)
+    if not np.isfinite(others).all():
+        return False
     is_sum = np.isclose((others / len(y)).sum(axis=0), last / len(y), rtol=_SUM_TOLERANCE, atol=0)
     is_large = np.abs(last) / _LEAST_EXCESS > np.abs(others).max(axis=0, initial=0)
     return bool((is_sum & is_large).all())

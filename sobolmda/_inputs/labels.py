@@ -60,10 +60,10 @@ def read_labels(texts: Texts, folds: bool = True, has_markers: bool = True) -> L
     for k in np.argsort(-texts.counts, kind="stable").tolist():
         if texts.distinct[k] not in blanks:
             spellings[_key(texts.distinct[k], folds)].append(k)
-    if len(spellings) == 1 and blanks - {""}:
+    if len(spellings) <= 1 and blanks - {""}:
         return read_labels(texts, folds, has_markers=False)
     names = []
-    merged = []
+    respelt = dict(texts.untidy)
     code_of = np.full(len(texts.distinct), BLANK)
     for code, key in enumerate(sorted(spellings)):
         usual, *others = spellings[key]
@@ -71,7 +71,9 @@ def read_labels(texts: Texts, folds: bool = True, has_markers: bool = True) -> L
         names.append(texts.distinct[usual])
         for k in others:
             code_of[k] = code
-            merged.append(f"{quote(texts.distinct[k])} as {quote(texts.distinct[usual])}")
+            respelt[texts.distinct[k]] = k
+    merged = [f"{quote(text)} as {quote(names[code_of[k]])}" for text, k in respelt.items()
+              if code_of[k] != BLANK]
     remarks = marker_remarks(texts, code_of == BLANK)
     if merged:
         remarks.append(f"labels that differ only in case or spaces were merged: {listed(merged)}")

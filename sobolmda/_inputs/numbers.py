@@ -25,12 +25,13 @@ _KNOWN_UNIT = (
     r"[%‰]|°[CF]?|[℃℉]|[kmµ]?g|K[Gg]|[kcmµn]?m[²³23]?|[md]?[lL]|cc|lbs?|oz|ft|in|mi|sqft|mph|km/h"
     r"|m?s|sec|min|h|hrs?|days?|yrs?|years?|[kMG]?Hz|[kKMGT]B|[kM]?Wh?|hp|px|[kKM]|bn"
 )
-_WORD = r"[^\W\d_]{1,15}(?:[ /][^\W\d_]{1,15})?[²³]?\.?"
+_WORD = r"(?![AaPp]\.?[Mm]\b)[^\W\d_]{1,15}(?:[ /][^\W\d_]{1,15})?[²³]?\.?"
 _NUMBER = re.compile(
     rf"""=?["']?(?P<before>[(+-]? ?(?P<currency>{_CURRENCY})? ?[(+-]? ?)"""
     r"(?P<digits>[.,]?\d(?:[\d.,'’ ]*\d)?\.?|[Ii]nf(?:inity)?|INF|∞)(?P<exponent>[eE][+-]?\d+)?"
     rf"""(?P<inner>[)-]?)(?: ?(?P<unit>{_CURRENCY}|{_KNOWN_UNIT})| (?P<word>{_WORD}))?(?P<after> ?[)-]?)"?"""
 )
+_ACCOUNTING_ZERO = re.compile(f"(?:{_CURRENCY}) ?-|- ?(?:{_CURRENCY})")
 _NEUTRAL_UNIT = re.compile(f"{_CURRENCY}|%")  # a bare number beside these has the same scale
 _WITH_POINT = re.compile(r"(\d*|[1-9]\d{0,2}(([,'’ ]\d{3})+|(,\d\d)+,\d{3}))(\.\d*)?")
 _WITH_COMMA = re.compile(r"(\d*|[1-9]\d{0,2}([.'’ ]\d{3})+)(,\d+)?")
@@ -46,6 +47,10 @@ class _Number(NamedTuple):
     by_comma: float = np.nan
     unit: str = ""
     has_known_unit: bool = True
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(text.replace("-", "0") if _ACCOUNTING_ZERO.fullmatch(text) else text)
 
 
 def _read(match: re.Match[str] | None) -> _Number:
@@ -69,10 +74,9 @@ def _read(match: re.Match[str] | None) -> _Number:
 # %% ../../nbs/inputs/09_numbers.ipynb #c6
 DECIMAL_COMMA = "numbers with a decimal comma"
 _MIDWAY = np.sqrt(1000)  # between the two readings of an open text, on a scale of ratios
-_MOST_WHOLE = 0.1  # of texts with three decimals, only 0.001 are whole numbers by chance
 
 
-def _uses_comma(by_point: Array, by_comma: Array, is_open: Array) -> bool | None:
+def _uses_comma(by_point: Array, by_comma: Array, is_open: Array, is_money: bool) -> bool | None:
     """Whether the open texts have a decimal comma and thousands points; None if nothing tells."""
     needs_comma = (np.isnan(by_point) & ~np.isnan(by_comma)).any()
     needs_point = (np.isnan(by_comma) & ~np.isnan(by_point)).any()
@@ -86,11 +90,11 @@ def _uses_comma(by_point: Array, by_comma: Array, is_open: Array) -> bool | None
     if (has_point != is_open).any():
         return None
     whole = np.abs(by_point[(by_point == by_comma) & (by_point != 0)])
-    if len(whole) and np.median(whole) > _MIDWAY * np.median(np.abs(by_point[is_open])):
+    if not len(whole):
+        return False
+    if is_money or np.median(whole) > _MIDWAY * np.median(np.abs(by_point[is_open])):
         return True
-    if len(whole) > _MOST_WHOLE * len(by_point):
-        return None
-    return False
+    return None
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c8
 def _unit_key(unit: str) -> str:
@@ -129,14 +133,15 @@ def _are_padded_codes(texts: Sequence[str]) -> bool:
 
 def parse_numbers(texts: Sequence[str]) -> Parsed | None:
     """The number in each of a column's distinct texts; None if they are not clearly numbers."""
-    matches = match_all(_NUMBER.fullmatch, texts)
+    matches = match_all(_match, texts)
     if matches is None or _are_padded_codes(texts):
         return None
     numbers = list(map(_read, matches))
     by_point = np.array([number.by_point for number in numbers])
     by_comma = np.array([number.by_comma for number in numbers])
     is_open = (by_point < by_comma) | (by_point > by_comma)
-    uses_comma = _uses_comma(by_point, by_comma, is_open)
+    is_money = any(re.fullmatch(_CURRENCY, unit) for unit in {number.unit for number in numbers})
+    uses_comma = _uses_comma(by_point, by_comma, is_open, is_money)
     values = np.where(np.isnan(by_point) | (is_open & bool(uses_comma)), by_comma, by_point)
 
     is_odd = _odd_units(numbers, values)

@@ -18,6 +18,7 @@ from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .encoding import N_INDICATORS
 from .exports import date_remarks, ends_with_totals, separator_cure, thousands_doubts
 from .labels import BLANK
+from .memory import FLOAT_BYTES, require_memory
 from .response import read_weights
 from .tables import Array, as_table, count_columns, feature_labels, take_rows
 from .task import RawResponse, read_raw_y
@@ -145,6 +146,7 @@ def _describe_features(labels: list[Any], columns: list[Column]) -> Iterator[str
 
 # %% ../../nbs/inputs/03_reading.ipynb #c11
 _LEAST_ROWS = 10
+_COPIES = 2  # a sparse X is made dense, and then read
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,10 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
     if isinstance(X, RawTable):
         return X
     X = as_table(X)
-    count_columns(X)
+    require_memory(_COPIES * FLOAT_BYTES * X.shape[0] * count_columns(X), "Reading this table",
+                   "Use fewer rows or columns, or fit one forest and call sobol_mda.")
+    if X.shape[0] == 0:
+        raise ValueError("X has no rows. Check that the file has data below its header.")
     labels = feature_labels(X)
     response, weights, about_rows = choose_rows(y, X.shape[0], task, sample_weight)
     columns = [read_feature(raw, label, response.rows)

@@ -25,7 +25,7 @@ from sobolmda._inputs.column_types import (
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .labels import BLANK
 from .options import check_choice
-from .response import check_not_censored, check_y_shape, find_classes, y_as_array
+from .response import check_not_censored, check_y_shape, class_codes, find_classes, y_as_array
 from .tables import Array, is_frame
 
 # %% ../../nbs/inputs/13_task.ipynb #c5
@@ -114,6 +114,13 @@ class RawResponse:
         """The classes of each output, or None for regression."""
         return find_classes(self.values) if self.has_classes else None
 
+    def numbers(self) -> Array:
+        """The quantities, or the position of each class among the sorted ones."""
+        if not self.has_classes:
+            return self.values
+        pairs = zip(self.values.T, find_classes(self.values), strict=True)
+        return np.column_stack([class_codes(labels, classes) for labels, classes in pairs])
+
     def describe_task(self, cure: str) -> str:
         """The task in a sentence. `cure` says how to ask for classes."""
         if self.has_classes:
@@ -150,6 +157,8 @@ def read_raw_y(y: Any, n_rows: int, task: str = "auto", rows: Array | None = Non
     if kinds & {Kind.DATES, Kind.TIMES}:
         raise TypeError("y holds dates or durations. Convert it to numbers, such as days.")
     is_known = ~np.any([column.missing() for column in columns], axis=0)
+    if any(column.is_refused for column in columns):
+        is_known[:] = True  # so that the faults of X in a stray's row are reported too
     if not is_known.any():
         raise ValueError("y is missing in every row. Check that y is the right column.")
     if task == "auto":

@@ -43,6 +43,10 @@ def _fingerprints(X: Any) -> Array:
     return sums
 
 
+def _dense(X: Any) -> Array:
+    return X.toarray() if sparse.issparse(X) else X
+
+
 def _sharing(values: Array) -> Array:
     """For each entry, how many entries have its value."""
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -84,8 +88,7 @@ def _informative_columns(distinct: Any) -> Iterator[tuple[int, Array]]:
         n_filled = np.count_nonzero(distinct, axis=0)
     codes = {}
     for j in np.argsort(-n_filled, kind="stable")[:_MOST_COLUMNS].tolist():
-        column = distinct[:, [j]].toarray() if sparse.issparse(distinct) else distinct[:, j]
-        codes[j] = np.unique(column.ravel(), return_inverse=True)[1].astype(np.int32)
+        codes[j] = np.unique(_dense(distinct[:, [j]]).ravel(), return_inverse=True)[1].astype(np.int32)
     coarse: list[Array] = []
     for j in sorted(codes, key=lambda j: -codes[j].max()):
         if codes[j].any() and not any(_determines(other, codes[j]) for other in coarse):
@@ -134,16 +137,15 @@ def _count_rare_copies(X: Any, x_prints: Array, y_prints: Array) -> int:
 # %% ../../nbs/results/10_copies.ipynb #c12
 COPIED = "Rows are copies of each other:"
 _LEAST_SHARE = 0.05  # of the rows have a copy; R2 rises by up to this share of what was unexplained
-_N_FIRST_ROWS = 10  # few other columns rise through so many
+_N_FIRST_ROWS = 10  # few other columns count up through so many
 
 
 def _without_row_numbers(X: Any) -> Any:
-    if sparse.issparse(X):
-        return X
-    rising = np.flatnonzero((np.diff(X[:_N_FIRST_ROWS], axis=0) > 0).all(axis=0))
-    steps = np.diff(X[:, rising], axis=0)
-    numbering = rising[(steps == 1).all(axis=0)]
-    return np.delete(X, numbering, axis=1) if 0 < len(numbering) < X.shape[1] else X
+    counting = np.flatnonzero((np.diff(_dense(X[:_N_FIRST_ROWS]), axis=0) == 1).all(axis=0))
+    numbering = counting[(np.diff(_dense(X[:, counting]), axis=0) == 1).all(axis=0)]
+    if 0 < len(numbering) < X.shape[1]:
+        return X[:, np.setdiff1d(np.arange(X.shape[1]), numbering)]
+    return X
 
 
 def copy_doubts(get_X: Callable[[], Any], targets: Array) -> Iterator[str]:

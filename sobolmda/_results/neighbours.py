@@ -20,18 +20,24 @@ _N_STRETCHES = 20  # n / L
 _LEAST_LAG = 10
 _LEAST_ROWS = 3 * _LEAST_LAG
 _LEAST_CORRELATION = 0.15
-_LEAST_Z = 3.5
+_LEAST_Z = 4
 
 
-def _correlation(values: Array, lag: int | None) -> float:
-    """The rho of centred values, (row, column), or 0 if chance explains it. With no lag, it is plain."""
-    if lag is None:
-        products = np.einsum("ik,ik->i", values[:-1], values[1:])
-    else:
-        products = np.einsum("ik,ik->i", values[:-lag], values[1 : 1 - lag] - values[lag:])
+def _correlation(values: Array) -> float:
+    """The rho of some values, (row, column), or 0 if chance explains it."""
+    centred = values - values.mean(axis=0)
+    products = np.einsum("ik,ik->i", centred[:-1], centred[1:])
     if products.sum() <= _LEAST_Z * np.sqrt(products @ products):
         return 0.0
-    return float(products.mean() * len(values) / np.einsum("ik,ik->", values, values))
+    return float(products.sum() / np.einsum("ik,ik->", centred, centred))
+
+
+def _long_lag(residuals: Array) -> int:
+    return max(_LEAST_LAG, len(residuals) // _N_STRETCHES)
+
+
+def _quick_changes(residuals: Array, lag: int) -> Array:
+    return residuals[:-lag] - residuals[lag:]
 
 # %% ../../nbs/results/11_neighbours.ipynb #c7
 _ONE_WAY_SHARE = 0.8
@@ -97,16 +103,19 @@ def _curve(residuals: Array, column: Array) -> Array:
     return np.column_stack([np.interp(feature, knots, height) for height in heights])
 
 
-def _unsorted_correlation(residuals: Array, X: Any, targets: Array, lag: int) -> float:
+def _unsorted_correlation(residuals: Array, X: Any, targets: Array) -> float:
     """The part of rho that sorting does not explain."""
     ordered = (column for column in _columns(X)
                if np.count_nonzero(steps := _steps(column)) >= _MOST_BLOCKS and _goes_one_way(steps))
     rest = residuals
+    lag = _long_lag(residuals)
     for column in islice(ordered, _MOST_CURVES):
         rest = rest - _curve(rest, column)
         lag = _LEAST_LAG
     rest = _within_blocks(rest, X, targets)
-    return _correlation(rest, lag) * np.sum(rest**2) / np.sum(residuals**2)
+    changes = _quick_changes(rest, lag)
+    share = np.sum(changes**2) / np.sum(_quick_changes(residuals, _long_lag(residuals)) ** 2)
+    return _correlation(changes) * min(share, 1)
 
 # %% ../../nbs/results/11_neighbours.ipynb #c9
 _LEAST_SUBJECTS = 8
@@ -133,10 +142,8 @@ _LEAST_UNEXPLAINED = 1e-3  # of the variance; smaller residuals are a model's ro
 
 
 def _finding(get_X: Callable[[], Any], targets: Array, residuals: Array) -> str | None:
-    lag = max(_LEAST_LAG, len(targets) // _N_STRETCHES)
-    centred = targets - targets.mean(axis=0)
-    in_y = _correlation(centred, None) > _LEAST_CORRELATION
-    in_residuals = _correlation(residuals - residuals.mean(axis=0), lag) > _LEAST_CORRELATION
+    in_y = _correlation(targets) > _LEAST_CORRELATION
+    in_residuals = _correlation(_quick_changes(residuals, _long_lag(residuals))) > _LEAST_CORRELATION
     if not (in_y or in_residuals):
         return None
     if _is_sorted(targets):
@@ -145,8 +152,8 @@ def _finding(get_X: Callable[[], Any], targets: Array, residuals: Array) -> str 
         if np.diff(targets, axis=0).any(axis=1).sum() >= _LEAST_SUBJECTS - 1:
             return None
     X = get_X()
-    if in_residuals and np.sum(residuals**2) > _LEAST_UNEXPLAINED * np.sum(centred**2):
-        if _unsorted_correlation(residuals, X, targets, lag) > _LEAST_CORRELATION:
+    if in_residuals and residuals.var(axis=0).sum() > _LEAST_UNEXPLAINED * targets.var(axis=0).sum():
+        if _unsorted_correlation(residuals, X, targets) > _LEAST_CORRELATION:
             return "the errors of adjacent rows are correlated"
     if in_y and any(map(_marks_subjects, _columns(X))):
         return "a feature stays fixed for runs of rows that are alike in y"

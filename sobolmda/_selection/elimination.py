@@ -181,7 +181,9 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             model = RandomForestClassifier() if raw_y.has_classes else RandomForestRegressor()
             used = np.isin(np.arange(X.shape[0]), raw_y.rows)
             groups = take_rows(read_groups(groups, X.shape[0]), raw_y.rows)
-            X, y, sample_weight = take_rows(X, raw_y.rows), raw_y.values, weights
+            X = X if used.all() else take_rows(X, raw_y.rows)
+            y = raw_y.numbers()  # scikit-learn takes no intervals or fractions as classes
+            sample_weight = weights
         model = template(model, seed)
         sample, response = read_sample(model, X, y, sample_weight, groups)
         units = make_units(labels, self.feature_groups)
