@@ -100,3 +100,4 @@ studies: .venv/peers
 benchmark: .venv/peers
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/processes.py
+	$(BIN)/python benchmarks/reading.py
