@@ -105,6 +105,13 @@ def test_a_column_that_was_left_out_is_not_measured(result):
     plt.close("all")
 
 
+def test_a_group_is_measured_if_any_of_its_columns_is(clean):
+    groups = {"unusable": ["id", "empty"], "some": ["id", "price"]}
+    result = total_sobol(clean[0][:20], clean[1][:20], feature_groups=groups, random_state=0)
+    assert result.measured.tolist() == [False, True]
+    assert "not measured" in str(sobolmda.Importance([0], ["id"], "Example", 0.5, measured=[False]))
+
+
 def test_cells_stay_text_in_html(clean):
     table = read_table(pd.DataFrame({"<b>": ["<i>", "<I>", "x"] * 40}), clean[1])
     html = sobolmda.Importance([0.1], ["a"], "Example", 0.5, reading=table.reading)._repr_html_()
@@ -163,7 +170,7 @@ def test_an_identifier_keeps_its_common_label(clean):
     assert ((codes == codes[0]) == (np.arange(N) % 3 == 0)).all() and len(set(codes)) == 2
 
 
-@pytest.mark.parametrize("labels", [["AA", "Aa", "aa"], ["+", "-"], ["*", None], ["EU", "NA", None]])
+@pytest.mark.parametrize("labels", [["AA", "Aa", "aa", None], ["+", "-"], ["*", None], ["EU", "NA", None]])
 def test_labels_that_tidying_must_not_merge(clean, labels):
     codes = read_table(pd.DataFrame({"c": labels * (N // len(labels))}), clean[1]).columns[0].values
     assert len(set(codes)) == len(labels)
@@ -285,6 +292,8 @@ def test_the_default_regressor_does_not_take_classes_in_silence(data, monkeypatc
     with pytest.warns(SobolMDAWarning) as caught:
         SobolMDA().fit(data[0], pd.Categorical(CODES[:60]))
     assert "took them as a quantity" in str(caught[0].message)
+    durations = np.arange(60).astype("timedelta64[s]")
+    assert SobolMDA().fit(data[0], durations).importance_.output_names == ("y",)
 
 
 def test_a_table_measure_follows_the_model_that_it_ranks_for(data):

@@ -121,5 +121,8 @@ def typed_cells(cells: Array) -> Array:
     else:
         return cells
     typed = np.full(len(cells), None, dtype)
-    typed[is_known] = np.array(known, dtype)
+    try:
+        typed[is_known] = np.array(known, dtype)
+    except OverflowError:  # an integer beyond any float, which is then reported as a stray
+        return cells
     return typed

@@ -91,6 +91,7 @@ def as_labels(texts: Texts, **options: bool) -> Column:
 
 
 def _parse(written: list[str]) -> tuple[Kind, Parsed | None]:
+    """What the first parser that claims the texts makes of them; None if none does."""
     if not written:
         return Kind.LABELS, None
     if all(text.lower() in _BOOLEANS for text in written):
@@ -98,7 +99,9 @@ def _parse(written: list[str]) -> tuple[Kind, Parsed | None]:
     if parsed := parse_numbers(written):
         return Kind.NUMBERS, parsed
     parsed = parse_dates(written)
-    return Kind.TIMES if parsed and parsed.description == TIMES else Kind.DATES, parsed
+    if parsed and parsed.description == TIMES:
+        return Kind.TIMES, parsed
+    return Kind.DATES, parsed
 
 
 def read_texts(texts: Texts, positions: Array) -> Column:

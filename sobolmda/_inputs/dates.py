@@ -35,6 +35,7 @@ _SPELLINGS = [re.compile(_WEEKDAY + spelling) for spelling in (
     rf"{_RECENT_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
     rf"{_RECENT_YEAR}[-/m年](?P<month>\d\d?|{_NAME})月?",
     rf"(?P<month>\d\d?(?=[-/])|{_NAME})[-/., ]+{_RECENT_YEAR}",
+    rf"(?P<month>{_NAME})-(?P<year>\d\d)",  # as spreadsheets write a month
     rf"{_RECENT_YEAR}[- ]?q(?P<quarter>[1-4])",
     rf"q(?P<quarter>[1-4])[- /]?{_RECENT_YEAR}",
 )]

@@ -33,6 +33,7 @@ def ends_with_totals(y: Array) -> bool:
 
 # %% ../../nbs/inputs/14_exports.ipynb #c7
 _THOUSAND = 1000
+_LEAST_WHOLE = 0.03  # of numbers with three decimals, only 0.001 are whole by chance
 
 
 def _may_have_lost_thousands(column: Column) -> bool:
@@ -40,10 +41,13 @@ def _may_have_lost_thousands(column: Column) -> bool:
         return False
     sizes = np.abs(column.values[~column.missing()])
     is_whole = sizes == sizes.round()
-    if is_whole.all() or not is_whole.any() or sizes.max() >= _THOUSAND:
+    if is_whole.all() or is_whole.mean() < _LEAST_WHOLE or sizes.max() >= _THOUSAND:
         return False
     thousands = sizes[~is_whole] * _THOUSAND
-    return bool(thousands.min() > _THOUSAND and np.allclose(thousands, thousands.round(), rtol=1e-12))
+    if thousands.min() < _THOUSAND or not np.allclose(thousands, thousands.round(), rtol=1e-12):
+        return False
+    uses_third_decimal = thousands.round() % 10 != 0
+    return bool(uses_third_decimal.mean() > 1 / 2)
 
 
 def thousands_doubts(columns: dict[str, Column]) -> Iterator[str]:

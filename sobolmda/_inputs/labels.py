@@ -60,6 +60,8 @@ def read_labels(texts: Texts, folds: bool = True, has_markers: bool = True) -> L
     for k in np.argsort(-texts.counts, kind="stable").tolist():
         if texts.distinct[k] not in blanks:
             spellings[_key(texts.distinct[k], folds)].append(k)
+    if folds and len(spellings) == 1:
+        return read_labels(texts, folds=False, has_markers=has_markers)
     if len(spellings) <= 1 and blanks - {""}:
         return read_labels(texts, folds, has_markers=False)
     names = []

@@ -23,7 +23,8 @@ _CURRENCY = (
 )
 _KNOWN_UNIT = (
     r"[%‰]|°[CF]?|[℃℉]|[kmµ]?g|K[Gg]|[kcmµn]?m[²³23]?|[md]?[lL]|cc|lbs?|oz|ft|in|mi|sqft|mph|km/h"
-    r"|m?s|sec|min|h|hrs?|days?|yrs?|years?|[kMG]?Hz|[kKMGT]B|[kM]?Wh?|hp|px|[kKM]|bn"
+    r"|m?s|sec|min|h|hrs?|yrs?|[kMG]?Hz|[kKMGT]B|[kM]?Wh?|hp|px|[kKM]|bn|thousand|[mb]illion|feet|inches"
+    r"|(?:second|minute|hour|day|week|month|year|mile|meter|metre|gram|pound)s?"
 )
 _WORD = r"(?![AaPp]\.?[Mm]\b)[^\W\d_]{1,15}(?:[ /][^\W\d_]{1,15})?[²³]?\.?"
 _NUMBER = re.compile(

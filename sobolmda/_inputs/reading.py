@@ -58,8 +58,6 @@ def read_feature(raw: Any, name: Any, rows: Array) -> Column:
         column = read_cells(typed_cells(cells), name, rows)
     if column.kind is not Kind.LABELS:
         return replace(column, remarks=(*column.remarks, *date_remarks(str(name), column)))
-    if column.remarks and not _varies(column):  # then case is all that it tells, as in AA, Aa and aa
-        column = as_labels(find_texts(cells), folds=False)
     n_labels = len(column.names)
     if n_labels > max(FEW_LEVELS, _IDENTIFIER_SHARE * np.count_nonzero(~column.missing())):
         return _without_rare_labels(column)

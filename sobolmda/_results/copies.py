@@ -140,21 +140,33 @@ _LEAST_SHARE = 0.05  # of the rows have a copy; R2 rises by up to this share of 
 _N_FIRST_ROWS = 10  # few other columns count up through so many
 
 
+def _counts_up(X: Any) -> Array:
+    """A mask of the columns that rise by 1 from row to row."""
+    values = _dense(X)
+    return (values[1:] == values[:-1] + 1).all(axis=0)
+
+
 def _without_row_numbers(X: Any) -> Any:
-    counting = np.flatnonzero((np.diff(_dense(X[:_N_FIRST_ROWS]), axis=0) == 1).all(axis=0))
-    numbering = counting[(np.diff(_dense(X[:, counting]), axis=0) == 1).all(axis=0)]
+    counting = np.flatnonzero(_counts_up(X[:_N_FIRST_ROWS]))
+    numbering = counting[_counts_up(X[:, counting])]
     if 0 < len(numbering) < X.shape[1]:
         return X[:, np.setdiff1d(np.arange(X.shape[1]), numbering)]
     return X
 
 
+def _most_with_copy(values: Array) -> int:
+    """A bound on the number of entries that equal another."""
+    return 2 * int(np.count_nonzero(np.diff(np.sort(values)) == 0))
+
+
 def copy_doubts(get_X: Callable[[], Any], targets: Array) -> Iterator[str]:
     """Doubts about copied rows. `get_X` gives their features, as an array or a CSR matrix."""
     least = max(_LEAST_SHARE * len(targets), 2 * _LEAST_REPEATED)
-    n_ties = np.count_nonzero(np.diff(np.sort(targets[:, 0])) == 0)
-    if 2 * n_ties < least:
+    if _most_with_copy(targets[:, 0]) < least:
         return
     X = _without_row_numbers(get_X())
+    if X.shape[1] > _MOST_COLUMNS and _most_with_copy(_fingerprints(X[:, :_MOST_COLUMNS])) < least:
+        return
     x_prints = _fingerprints(X)
     y_prints = _fingerprints(targets)
     _, first_rows, counts = np.unique(x_prints + _ODD_MIXER * y_prints, return_index=True, return_counts=True)

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.refitting import Sample, read_groups, refit, template
 from .._inputs.options import draw_seed
-from .._inputs.response import check_not_censored, read_weights
+from .._inputs.response import check_not_censored, read_weights, y_as_array
 from .._inputs.tables import Array, as_table, count_columns
 from .._inputs.task import read_raw_y
 from .._measures.sobol_mda import sobol_mda
@@ -25,6 +25,8 @@ from .defaults import default_forest, inherit_requests, inherit_tags
 # %% ../../nbs/selection/02_estimator.ipynb #c4
 def _check_quantity(y: Any, n_rows: int) -> None:
     """The default forest is a regressor, as the estimator's tags must say before it sees y."""
+    if y_as_array(y).dtype.kind in "mM":  # scikit-learn takes dates and durations as numbers
+        return
     raw_y = read_raw_y(y, n_rows)
     if not raw_y.has_classes:
         return
