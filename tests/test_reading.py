@@ -176,9 +176,10 @@ def test_labels_that_tidying_must_not_merge(clean, labels):
     assert len(set(codes)) == len(labels)
 
 
-def test_thousands_points_that_pandas_misread(clean):
+@pytest.mark.parametrize("step", [37, 737])
+def test_thousands_points_that_pandas_misread(clean, step):
     X = pd.DataFrame(
-        {"price": clean[0]["price"], "count": [f"{37 * k:,}".replace(",", ".") for k in range(N)]}
+        {"price": clean[0]["price"], "count": [f"{step * k:,}".replace(",", ".") for k in range(N)]}
     )
     doubts = read_table(through_csv(X, sep=";", decimal=","), clean[1]).doubts
     assert len(doubts) == 1 and "'count'" in doubts[0] and "thousands='.'" in doubts[0]
@@ -188,6 +189,10 @@ def test_files_that_were_not_read_as_a_table(clean):
     X, y = clean
     with pytest.raises(ValueError, match="';'"):
         total_sobol(pd.read_csv(io.StringIO(X.to_csv(sep=";", index=False))), y)
+    with pytest.raises(ValueError, match="skiprows"):
+        total_sobol(pd.read_csv(io.StringIO("sep=,\n" + X.to_csv(index=False, header=False))), y)
+    with pytest.raises(ValueError, match="no columns"):
+        total_sobol(X[[]], y)
     with pytest.raises(ValueError, match="no rows"):
         total_sobol(X[:0], y[:0])
     with pytest.raises(ValueError, match="missing in every row"):

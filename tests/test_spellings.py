@@ -243,7 +243,9 @@ def test_a_list_of_rows_agrees(typed):
 def test_a_zoned_time_is_read_on_the_local_clock(typed):
     column = read(typed).columns[0]
     assert column.values[1] == typed["zoned"][1].tz_localize(None)
-    assert np.array_equal(through_csv(typed["zoned"]).values, column.values, equal_nan=True)
+    as_text = through_csv(typed["zoned"])
+    assert np.array_equal(as_text.values, column.values, equal_nan=True)
+    assert "local clock" in as_text.remarks[0]
 
 
 @pytest.mark.parametrize("filler", ["9", "1,", "1 ", " ", "a", "$", "-", "#", "1:", "\u0301\u0316"])

@@ -136,7 +136,7 @@ _NOON = 12
 _CLOCK = (
     r"(?P<hour>\d{1,4}(?=:| ?[ap]\.?m)|(?<=\dt)\d\d)(?::?(?P<minute>[0-5]\d))?"
     r"(?::?(?P<second>[0-6]\d(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?: ?(?:z|utc|[a-z]{2,3}t))?(?: ?[+-]\d\d?(?::?\d\d)?)?(?: utc)?(?P<year> \d{4})?"
+    r"(?P<zone>(?: ?(?:z|utc|[a-z]{2,3}t))?(?: ?[+-]\d\d?(?::?\d\d)?)?(?: utc)?)(?P<year> \d{4})?"
 )
 _MOMENT = re.compile(rf"(?=.*\d)(?P<day>.*?)(?:(?:^|,? at |,? |t|(?<=/\d{{4}}):){_CLOCK})?")
 _DAYS_LONG = re.compile(r"(?:(-?\d+) days?)?")
@@ -200,5 +200,7 @@ def parse_dates(texts: Sequence[str]) -> Parsed | None:
     is_clear = is_read.all() or np.mean(is_read & [day.has_day for day in days]) > CLEAR_SHARE
     if not is_clear:
         return None
+    if any(match["zone"] for match in matches if match):
+        parsed = parsed._replace(description=f"{parsed.description}, on the local clock of each time zone")
     clock = np.round(np.nan_to_num(seconds) * _MICROSECONDS).astype("timedelta64[us]")
     return parsed._replace(values=np.where(is_read, parsed.values + clock, np.datetime64("NaT", "us")))

@@ -16,7 +16,13 @@ from .cells import counted, find_texts, listed, pick, quote
 from .column_types import column_cells, each_column, is_categorical, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .encoding import N_INDICATORS
-from .exports import date_remarks, ends_with_totals, separator_cure, thousands_doubts
+from sobolmda._inputs.exports import (
+    check_header,
+    date_remarks,
+    ends_with_totals,
+    separator_cure,
+    thousands_doubts,
+)
 from .labels import BLANK
 from .memory import FLOAT_BYTES, require_memory
 from .response import read_weights
@@ -185,6 +191,7 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
     if X.shape[0] == 0:
         raise ValueError("X has no rows. Check that the file has data below its header.")
     labels = feature_labels(X)
+    check_header(labels)
     response, weights, about_rows = choose_rows(y, X.shape[0], task, sample_weight)
     columns = [read_feature(raw, label, response.rows)
                for raw, label in zip(each_column(X), labels, strict=True)]
