@@ -57,6 +57,20 @@ def test_processes_give_the_same_bits(data, forest, backend):
     assert all(map(np.array_equal, remote, values()))
 
 
+def fail_first(folder, task):
+    if task == 0:
+        raise ValueError("The first task fails.")
+    (folder / str(task)).touch()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_an_error_ends_a_multiprocessing_pool_only_when_it_is_idle(tmp_path):
+    with joblib.parallel_config(backend="multiprocessing"), pytest.raises(ValueError, match="first") as error:
+        list(parallel.run_in_order(fail_first, tmp_path, range(100), 2))
+    assert "fail_first" in str(error.value.__cause__)
+    assert sorted(int(path.name) for path in tmp_path.iterdir()) == list(range(1, 2 * parallel._WAVE))
+
+
 @pytest.mark.parametrize("kind", ["forest", "bagging", "arrays"])
 def test_a_task_carries_only_its_own_trees(data, kind, monkeypatch):
     def pickled_sizes(n_trees):

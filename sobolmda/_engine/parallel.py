@@ -8,6 +8,7 @@ __all__ = ['count_workers', 'run_in_order', 'progress_bar', 'run_with_progress']
 # %% ../../nbs/engine/05_parallel.ipynb #c2
 import pickle
 import sys
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -56,12 +57,13 @@ def run_in_order(
         tasks = (joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
     # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
     tools = joblib if prefer == "threads" else sklearn_parallel
+    runner = _call if backend.supports_return_generator else _call_without_raising
     # A task is bound into the callable, where joblib does not scatter it.
-    calls = (tools.delayed(partial(_call, function, task))(shared) for task in tasks)
+    calls = (tools.delayed(partial(runner, function, task))(shared) for task in tasks)
     if not backend.supports_return_generator:  # as with multiprocessing
         with tools.Parallel(n_workers, batch_size=1, **hint) as parallel:
             while wave := list(islice(calls, _WAVE * n_workers)):
-                yield from parallel(wave)
+                yield from map(_result_or_raise, parallel(wave))
         return
     parallel = tools.Parallel(n_workers, return_as="generator", batch_size=1, **hint)
     with closing(parallel(calls)) as results:
@@ -71,6 +73,25 @@ def run_in_order(
 def _call(function: Callable[[Any, Any], Any], task: Any, shared: Any) -> Any:
     with joblib.parallel_config(backend="sequential"):  # a task starts no workers of its own
         return function(shared, task)
+
+
+class _Failure(NamedTuple):
+    error: Exception
+    trace: str
+
+
+def _call_without_raising(function: Callable[[Any, Any], Any], task: Any, shared: Any) -> Any:
+    """On an error joblib ends a pool at once, and multiprocessing's can hang if it is sending a task."""
+    try:
+        return _call(function, task, shared)
+    except Exception as error:
+        return _Failure(error, traceback.format_exc())
+
+
+def _result_or_raise(result: Any) -> Any:
+    if isinstance(result, _Failure):
+        raise result.error from RuntimeError(f"In a worker:\n{result.trace}")
+    return result
 
 
 def _dumps(shared: Any) -> bytes:
