@@ -16,7 +16,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from .tables import Array, feature_labels, is_frame, take_columns
+from .tables import Array, as_dense, feature_labels, is_frame, take_columns
 
 # %% ../../nbs/inputs/05_column_types.ipynb #c4
 def is_missing(value: Any) -> bool:
@@ -31,10 +31,13 @@ def is_numeric(values: Array) -> bool:
     return values.dtype.kind in "biuf"
 
 
+def _type_name(column: Any) -> str:
+    return str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
+
+
 def is_categorical(column: Any) -> bool:
     """Whether a pandas, polars or Arrow column was declared to hold categories."""
-    declared_type = getattr(column, "dtype", getattr(column, "type", ""))
-    return str(declared_type).lower().startswith(("categor", "enum", "dictionary"))
+    return _type_name(column).startswith(("categor", "enum", "dictionary"))
 
 
 def text_columns(X: Any) -> list[Any]:
@@ -53,7 +56,7 @@ def each_column(X: Any) -> Iterator[Any]:
         return X.itercolumns()
     if is_frame(X):
         return (column.to_native() for column in nw.from_native(X, eager_only=True).iter_columns())
-    return iter((X.toarray() if sparse.issparse(X) else X).T)
+    return iter(as_dense(X).T)
 
 
 def _objects(cells: list[Any]) -> Array:
@@ -68,7 +71,7 @@ def _as_arrow(column: Any) -> Any:
 
 def column_cells(column: Any) -> Array:
     """The cells of a column, as numbers, dates or durations of NumPy's, or else as objects."""
-    type_name = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
+    type_name = _type_name(column)
     if type_name.startswith("extension") and "pandas." in type_name:  # as periods are in Arrow
         column = _as_arrow(column).to_pandas()
     dtype = getattr(column, "dtype", None)

@@ -34,8 +34,12 @@ def _from_numbers(values: Array) -> list[Array]:
     return [values / (values.std() or 1), missing]
 
 
+def _days(dates: Array) -> Array:
+    return (dates - np.datetime64("1970-01-01")) / _DAY
+
+
 def _from_dates(dates: Array) -> list[Array]:
-    days = (dates - np.datetime64("1970-01-01")) / _DAY
+    days = _days(dates)
     day_of_year = (dates - dates.astype("datetime64[Y]")) / _DAY // 1
     weekday = (days // 1 + _FIRST_WEEKDAY) % _DAYS_IN_A_WEEK
     parts = _from_numbers(days)
@@ -78,7 +82,7 @@ def one_number_each(columns: Sequence[Column]) -> Array:
             _, first_rows, levels = np.unique(column.values, return_index=True, return_inverse=True)
             matrix[:, j] = first_rows[levels]
         elif column.kind is Kind.DATES:
-            matrix[:, j] = (column.values - np.datetime64("1970-01-01")) / _DAY
+            matrix[:, j] = _days(column.values)
         else:
             matrix[:, j] = column.values
     return matrix

@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['Array', 'is_frame', 'as_array', 'as_table', 'count_columns', 'check_width', 'column_labels', 'default_labels',
-           'feature_labels', 'match_labels', 'take_rows', 'take_columns', 'mix_rows', 'blank_columns', 'as_numbers',
-           'contains_nan']
+           'feature_labels', 'match_labels', 'take_rows', 'take_columns', 'as_dense', 'fullest_columns', 'mix_rows',
+           'blank_columns', 'as_numbers', 'contains_nan']
 
 # %% ../../nbs/inputs/04_tables.ipynb #c2
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -116,6 +116,22 @@ def take_columns(X: Any, columns: Sequence[int] | Array) -> Any:
     if is_frame(X):
         return nw.from_native(X, eager_only=True)[:, list(map(int, columns))].to_native()
     return X[:, columns]
+
+
+def as_dense(X: Any) -> Array:
+    """A sparse matrix as an array. An array is returned as it is."""
+    return X.toarray() if sparse.issparse(X) else X
+
+
+def fullest_columns(X: Any, most: int) -> Iterator[tuple[int, Array]]:
+    """The position and the values of the columns of a matrix that have the fewest zeros."""
+    if sparse.issparse(X):
+        X = X.tocsc()
+        n_filled = np.diff(X.indptr)
+    else:
+        n_filled = np.count_nonzero(X, axis=0)
+    for j in np.argsort(-n_filled, kind="stable")[:most].tolist():
+        yield j, as_dense(X[:, [j]]).ravel()
 
 
 def mix_rows(X: Any, columns: Array, rows: Array) -> Any:

@@ -25,7 +25,14 @@ from sobolmda._inputs.column_types import (
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .labels import BLANK
 from .options import check_choice
-from .response import check_not_censored, check_y_shape, class_codes, find_classes, y_as_array
+from sobolmda._inputs.response import (
+    check_not_censored,
+    check_real,
+    check_y_shape,
+    class_codes,
+    find_classes,
+    y_as_array,
+)
 from .tables import Array, is_frame
 
 # %% ../../nbs/inputs/13_task.ipynb #c5
@@ -56,8 +63,7 @@ def _read_output(output: Any, task: str, rows: Array) -> tuple[Column, Array]:
     if is_categorical(output) and task != "regression":
         return _as_given(cells, Kind.LABELS)
     typed = typed_cells(cells)
-    if typed.dtype.kind == "c":
-        raise ValueError("Complex data not supported in y. Pass its two parts as two outputs.")
+    check_real(typed)
     if typed.dtype != object:
         known = cells[~missing_cells(cells)]
         if len(known) and all(isinstance(cell, bool | np.bool_) for cell in known):
@@ -66,8 +72,8 @@ def _read_output(output: Any, task: str, rows: Array) -> tuple[Column, Array]:
             return _as_given(cells, Kind.LABELS)
         return read_cells(typed, "y", rows), cells
 
-    column = read_cells(cells, "y", rows)
-    if task == "classification" or (task == "auto" and _are_class_names(cells, column)):
+    column = as_labels(find_texts(cells)) if task == "classification" else read_cells(cells, "y", rows)
+    if task == "auto" and _are_class_names(cells, column):
         column = as_labels(find_texts(cells))
     if column.kind is Kind.LABELS:
         return column, np.array([*column.names, None], dtype=object)[column.values]

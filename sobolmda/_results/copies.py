@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.tables import Array
+from .._inputs.tables import Array, as_dense, fullest_columns
 
 # %% ../../nbs/results/10_copies.ipynb #c5
 _CELLS_AT_ONCE = 2**16
@@ -41,10 +41,6 @@ def _fingerprints(X: Any) -> Array:
     for start in range(0, n_rows, step):
         sums[start : start + step] = _hashes(X[start : start + step], factors).sum(axis=1)
     return sums
-
-
-def _dense(X: Any) -> Array:
-    return X.toarray() if sparse.issparse(X) else X
 
 
 def _sharing(values: Array) -> Array:
@@ -81,14 +77,8 @@ _LEAST_EXPECTED = 3  # rows whose y would vary by chance; with fewer, the third 
 
 def _informative_columns(distinct: Any) -> Iterator[tuple[int, Array]]:
     """The position and the codes of each column that is not constant, nor a function of a coarse one."""
-    if sparse.issparse(distinct):
-        distinct = distinct.tocsc()
-        n_filled = np.diff(distinct.indptr)
-    else:
-        n_filled = np.count_nonzero(distinct, axis=0)
-    codes = {}
-    for j in np.argsort(-n_filled, kind="stable")[:_MOST_COLUMNS].tolist():
-        codes[j] = np.unique(_dense(distinct[:, [j]]).ravel(), return_inverse=True)[1].astype(np.int32)
+    codes = {j: np.unique(column, return_inverse=True)[1].astype(np.int32)
+             for j, column in fullest_columns(distinct, _MOST_COLUMNS)}
     coarse: list[Array] = []
     for j in sorted(codes, key=lambda j: -codes[j].max()):
         if codes[j].any() and not any(_determines(other, codes[j]) for other in coarse):
@@ -142,7 +132,7 @@ _N_FIRST_ROWS = 10  # few other columns count up through so many
 
 def _counts_up(X: Any) -> Array:
     """A mask of the columns that rise by 1 from row to row."""
-    values = _dense(X)
+    values = as_dense(X)
     return (values[1:] == values[:-1] + 1).all(axis=0)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._inputs.tables import Array
+from .._inputs.tables import Array, fullest_columns
 
 # %% ../../nbs/results/11_neighbours.ipynb #c5
 _N_STRETCHES = 20  # n / L
@@ -70,9 +70,7 @@ def _is_sorted(targets: Array) -> bool:
 def _columns(X: Any) -> Iterator[Array]:
     if not sparse.issparse(X):
         return iter(X.T)
-    X = X.tocsc()
-    fullest = np.argsort(-np.diff(X.indptr), kind="stable")[:_MOST_COLUMNS]
-    return (X[:, [j]].toarray().ravel() for j in fullest)
+    return (column for _, column in fullest_columns(X, _MOST_COLUMNS))
 
 
 def _within_blocks(residuals: Array, X: Any, targets: Array) -> Array:
