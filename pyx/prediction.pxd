@@ -1,0 +1,1 @@
+# Predicting with our own trees. Only Python calls it.
