@@ -15,7 +15,7 @@ cdef enum:
 @cython.final
 cdef class Codes:   # const, since joblib maps a pickled table into memory for reading only
     cdef readonly Py_ssize_t n_rows, n_features
-    cdef bint is_sparse
+    cdef bint is_sparse, has_labels
     cdef const uint16_t[::1] codes    # column after column
     cdef const int64_t[::1] starts    # of each column in `codes`, and the end of the last
     cdef const int32_t[::1] rows      # sparse: the row of each code, sorted within a column

@@ -6,9 +6,8 @@ same order, and its row in the lower half. So one sort of integers orders the ro
 
 cimport cython
 from libc.math cimport NAN, isnan
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
-from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 from sobolmda._kernels.shapes cimport require_size, require_some, require_within
 
@@ -18,8 +17,12 @@ import numpy as np
 cdef enum:
     EXACT_TAIL = 4096   # so many of the least and of the greatest values never share a code
     EXTRA_VALUES = 2    # of a column, beside the stored ones: NaN, and a sparse column's 0
+    HALF_BITS = 32      # of a key
+    SHORT_DIGIT = 8     # bits that one pass of the sort orders, in a short column
+    LONG_DIGIT = 11     # and in a long one
 
-cdef int64_t HALF_KEY = 1LL << 32
+cdef int64_t HALF_KEY = 1LL << HALF_BITS
+cdef uint64_t SIGN = 1ULL << 63
 
 
 cdef inline int32_t flip(int32_t bits) noexcept nogil:
@@ -35,15 +38,35 @@ cdef inline int64_t make_key(float value, Py_ssize_t row) noexcept nogil:
 
 
 cdef inline float value_in(int64_t key) noexcept nogil:
-    cdef int32_t bits = flip(<int32_t>(key >> 32))
+    cdef int32_t bits = flip(<int32_t>(key >> HALF_BITS))
     cdef float value
     memcpy(&value, &bits, sizeof(float))
     return value
 
 
-cdef int compare_keys(const void *first, const void *second) noexcept nogil:
-    cdef int64_t one = (<const int64_t *>first)[0], other = (<const int64_t *>second)[0]
-    return (one > other) - (one < other)
+cdef int64_t *sort_keys(int64_t *keys, int64_t *spare, Py_ssize_t count) noexcept nogil:
+    """A radix sort by value. Returns whichever of the two arrays then holds the keys."""
+    cdef int bits = LONG_DIGIT if count > (1 << LONG_DIGIT) else SHORT_DIGIT
+    cdef int shift = HALF_BITS
+    cdef uint32_t places[1 << LONG_DIGIT]
+    cdef uint32_t size, place, mask = (1 << bits) - 1
+    cdef Py_ssize_t i, digit
+    while shift < 2 * HALF_BITS:
+        memset(places, 0, (mask + 1) * sizeof(uint32_t))
+        for i in range(count):
+            places[(<uint64_t>keys[i] ^ SIGN) >> shift & mask] += 1
+        place = 0
+        for digit in range(mask + 1):
+            size = places[digit]
+            places[digit] = place
+            place += size
+        for i in range(count):
+            digit = (<uint64_t>keys[i] ^ SIGN) >> shift & mask
+            spare[places[digit]] = keys[i]
+            places[digit] += 1
+        keys, spare = spare, keys
+        shift += bits
+    return keys
 
 
 cdef inline Py_ssize_t code_of(Py_ssize_t rank, Py_ssize_t n_distinct) noexcept nogil:
@@ -95,6 +118,7 @@ cdef class Codes:
         self.n_rows = arrays["n_rows"]
         self.n_features = len(arrays["n_distinct"])
         self.is_sparse = arrays["rows"] is not None
+        self.has_labels = arrays["level_starts"].any()
         self.codes = arrays["codes"]
         self.starts = arrays["starts"]
         self.rows = arrays["rows"]
@@ -115,19 +139,17 @@ cdef class Codes:
             raise ValueError("The kernels can fill only a new, dense table.")
         require_size("rows", block.shape[0], self.n_rows)
         require_within("as the first column", first, 0, self.n_features - width)
-        unsorted = np.empty((width, self.n_rows), np.int64)
-        cdef int64_t[:, ::1] keys = unsorted
-        with nogil:
-            for j in range(width):
-                for row in range(self.n_rows):
-                    keys[j, row] = make_key(block[row, j], row)
-        unsorted.sort()
+        cdef int64_t[:, ::1] keys = np.empty((2, self.n_rows), np.int64)
+        cdef const int64_t *ordered
         with nogil:
             for j in range(width):
                 if count_levels(self, first + j):
                     copy_levels(self, first + j, block[:, j])
-                else:
-                    self.code_column(first + j, &keys[j, 0], self.n_rows, self.n_rows)
+                    continue
+                for row in range(self.n_rows):
+                    keys[0, row] = make_key(block[row, j], row)
+                ordered = sort_keys(&keys[0, 0], &keys[1, 0], self.n_rows)
+                self.code_column(first + j, ordered, self.n_rows, self.n_rows)
 
     cdef void code_column(
         self, Py_ssize_t feature, const int64_t *keys, Py_ssize_t count, Py_ssize_t n_stored
@@ -137,15 +159,15 @@ cdef class Codes:
         cdef float *values = <float *>&self.values[self.value_starts[feature]]
         cdef Py_ssize_t i, code, row, rank = 0, n_distinct = 0
         values[MISSING] = NAN
-        while count and keys[count - 1] >> 32 == INT32_MAX:
+        while count and keys[count - 1] >> HALF_BITS == INT32_MAX:
             count -= 1
             codes[<uint32_t>keys[count]] = MISSING
             (<uint8_t *>&self.has_missing[0])[feature] = True
         for i in range(count):
-            n_distinct += i == 0 or keys[i] >> 32 != keys[i - 1] >> 32
+            n_distinct += i == 0 or keys[i] >> HALF_BITS != keys[i - 1] >> HALF_BITS
         (<int32_t *>&self.n_distinct[0])[feature] = <int32_t>n_distinct
         for i in range(count):
-            rank += i == 0 or keys[i] >> 32 != keys[i - 1] >> 32
+            rank += i == 0 or keys[i] >> HALF_BITS != keys[i - 1] >> HALF_BITS
             code = code_of(rank, n_distinct)
             values[code] = value_in(keys[i])
             row = <uint32_t>keys[i]
@@ -171,17 +193,16 @@ cdef int copy_levels(Codes table, Py_ssize_t feature, const float[:] levels) exc
 
 
 cdef fill_sparse(Codes table, const float[::1] entries):
-    cdef int64_t[::1] keys = np.empty(np.diff(table.arrays["starts"]).max() + 1, np.int64)
+    cdef int64_t[:, ::1] keys = np.empty((2, np.diff(table.arrays["starts"]).max() + 1), np.int64)
     cdef Py_ssize_t feature, i, n_stored, count
     with nogil:
         for feature in range(table.n_features):
             n_stored = table.starts[feature + 1] - table.starts[feature]
             for i in range(n_stored):
-                keys[i] = make_key(entries[table.starts[feature] + i], i)
-            keys[n_stored] = make_key(0, n_stored)
+                keys[0, i] = make_key(entries[table.starts[feature] + i], i)
+            keys[0, n_stored] = make_key(0, n_stored)
             count = n_stored + (n_stored < table.n_rows)
-            qsort(&keys[0], count, sizeof(int64_t), compare_keys)
-            table.code_column(feature, &keys[0], count, n_stored)
+            table.code_column(feature, sort_keys(&keys[0, 0], &keys[1, 0], count), count, n_stored)
 
 
 def from_arrays(dict arrays):

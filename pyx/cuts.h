@@ -1,12 +1,13 @@
 /* The passes over a node's codes that vector code speeds up.
  *
- * Invariant: an array of codes has room for FEW_ROWS entries, however few are in use.
+ * Invariant: an array of codes has room for FEW_ROWS entries beyond those that are in use.
  */
 #ifndef SOBOLMDA_CUTS_H
 #define SOBOLMDA_CUTS_H
 #include "vector.h"
 
 #define FEW_ROWS 32
+#define NO_CODE (1 << 30) /* above every code */
 #define NO_GAIN (-1.0f)
 #define LEAST_BALANCE 1e-7f /* of the product of the two sides' shares; less is rounding */
 
@@ -44,33 +45,104 @@ static inline float best_of_few_portable(const FewRows *node, const int32_t *cod
 }
 
 /* The least and greatest code, with 0 left aside. With no other code, the least is above the greatest. */
-#define CODE_RANGE(name, attribute) \
-    attribute static inline void name(const int32_t *codes, ptrdiff_t count, int32_t *low, int32_t *high) { \
-        uint32_t before_least = INT32_MAX - 1; \
-        int32_t greatest = 0; \
-        for (ptrdiff_t i = 0; i < count; i++) { \
-            uint32_t before = (uint32_t)codes[i] - 1; \
-            before_least = before < before_least ? before : before_least; \
-            greatest = codes[i] > greatest ? codes[i] : greatest; \
-        } \
-        *low = (int32_t)before_least + 1; \
-        *high = greatest; \
+static inline void code_range_portable(const int32_t *codes, ptrdiff_t count, int32_t *low, int32_t *high) {
+    int32_t least = NO_CODE, greatest = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        int32_t known = codes[i] ? codes[i] : NO_CODE;
+        least = known < least ? known : least;
+        greatest = codes[i] > greatest ? codes[i] : greatest;
     }
+    *low = least;
+    *high = greatest;
+}
 
 /* Replace each code by its bin, which is (code - low) * scale / 2**16. Code 0 goes to the bin `last`. */
-#define TO_BINS(name, attribute) \
-    attribute static inline void name( \
-            int32_t *codes, ptrdiff_t count, int32_t low, uint32_t scale, int32_t last) { \
-        for (ptrdiff_t i = 0; i < count; i++) \
-            codes[i] = codes[i] ? (int32_t)((uint32_t)(codes[i] - low) * scale >> 16) : last; \
-    }
+static inline void to_bins_portable(int32_t *codes, ptrdiff_t count, int32_t low, uint32_t scale, int32_t last) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        codes[i] = codes[i] ? (int32_t)((uint32_t)(codes[i] - low) * scale >> 16) : last;
+}
 
-CODE_RANGE(code_range_portable, )
-TO_BINS(to_bins_portable, )
+/* The greatest code up to `last`, or 0; the least beyond it, or NO_CODE; and whether a code is 0. */
+static inline void find_gap_portable(
+        const int32_t *codes, ptrdiff_t count, int32_t last, int32_t *below, int32_t *above, int *has_zero) {
+    int32_t greatest = 0, least = NO_CODE, any_zero = 0;
+    for (ptrdiff_t i = 0; i < count; i++) {
+        int32_t left = codes[i] <= last ? codes[i] : 0, right = codes[i] > last ? codes[i] : NO_CODE;
+        greatest = left > greatest ? left : greatest;
+        least = right < least ? right : least;
+        any_zero |= codes[i] == 0;
+    }
+    *below = greatest;
+    *above = least;
+    *has_zero = any_zero;
+}
+
+/* A bit for each of up to 64 codes, set if it is from `first` to `last`. Further bits mean nothing. */
+static inline uint64_t find_sides_portable(const int32_t *codes, int count, int32_t first, int32_t last) {
+    uint64_t sides = 0;
+    for (int i = 0; i < count; i++) sides |= (uint64_t)((codes[i] >= first) & (codes[i] <= last)) << i;
+    return sides;
+}
 
 #ifdef AVX2
-CODE_RANGE(code_range_avx2, AVX2)
-TO_BINS(to_bins_avx2, AVX2)
+#define EACH(value) _mm256_set1_epi32((int32_t)(value))
+
+/* The last codes, which may be fewer than eight. The first code stands in for those that are lacking. */
+AVX2 static inline __m256i load_last(const int32_t *codes, ptrdiff_t start, ptrdiff_t count) {
+    __m256i is_code = _mm256_cmpgt_epi32(EACH(count - start), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    return _mm256_blendv_epi8(EACH(codes[0]), LOAD(codes + start), is_code);
+}
+
+AVX2 static inline int32_t greatest_lane(__m256i v) {
+    v = _mm256_max_epi32(v, _mm256_permute2x128_si256(v, v, 1));
+    v = _mm256_max_epi32(v, _mm256_shuffle_epi32(v, 0x4E));
+    return _mm_cvtsi128_si32(_mm256_castsi256_si128(_mm256_max_epi32(v, _mm256_shuffle_epi32(v, 0xB1))));
+}
+
+AVX2 static inline int32_t least_lane(__m256i v) { return ~greatest_lane(~v); }
+
+AVX2 static void code_range_avx2(const int32_t *codes, ptrdiff_t count, int32_t *low, int32_t *high) {
+    __m256i before_least = EACH(NO_CODE - 1), greatest = EACH(0);
+    for (ptrdiff_t i = 0; i < count; i += 8) { /* without a sign, the number before 0 is huge */
+        __m256i v = load_last(codes, i, count);
+        before_least = _mm256_min_epu32(before_least, _mm256_sub_epi32(v, EACH(1)));
+        greatest = _mm256_max_epi32(greatest, v);
+    }
+    *low = least_lane(before_least) + 1;
+    *high = greatest_lane(greatest);
+}
+
+AVX2 static void to_bins_avx2(int32_t *codes, ptrdiff_t count, int32_t low, uint32_t scale, int32_t last) {
+    for (ptrdiff_t i = 0; i < count; i += 8) {
+        __m256i v = LOAD(codes + i);
+        __m256i bins = _mm256_srli_epi32(_mm256_mullo_epi32(_mm256_sub_epi32(v, EACH(low)), EACH(scale)), 16);
+        STORE(codes + i, _mm256_blendv_epi8(bins, EACH(last), _mm256_cmpeq_epi32(v, EACH(0))));
+    }
+}
+
+AVX2 static void find_gap_avx2(
+        const int32_t *codes, ptrdiff_t count, int32_t last, int32_t *below, int32_t *above, int *has_zero) {
+    __m256i greatest = EACH(0), least = EACH(NO_CODE), zeros = EACH(0);
+    for (ptrdiff_t i = 0; i < count; i += 8) {
+        __m256i v = load_last(codes, i, count), is_right = _mm256_cmpgt_epi32(v, EACH(last));
+        greatest = _mm256_max_epi32(greatest, v & ~is_right);
+        least = _mm256_min_epi32(least, _mm256_blendv_epi8(EACH(NO_CODE), v, is_right));
+        zeros |= _mm256_cmpeq_epi32(v, EACH(0));
+    }
+    *below = greatest_lane(greatest);
+    *above = least_lane(least);
+    *has_zero = _mm256_movemask_epi8(zeros) != 0;
+}
+
+AVX2 static uint64_t find_sides_avx2(const int32_t *codes, int count, int32_t first, int32_t last) {
+    uint64_t outside = 0;
+    for (int i = 0; i < count; i += 8) {
+        __m256i v = LOAD(codes + i);
+        __m256i is_outside = _mm256_cmpgt_epi32(EACH(first), v) | _mm256_cmpgt_epi32(v, EACH(last));
+        outside |= (uint64_t)_mm256_movemask_ps(_mm256_castsi256_ps(is_outside)) << i;
+    }
+    return ~outside;
+}
 
 /* `n_vectors` is a constant at each call, so that the sums stay in registers. */
 AVX2 __attribute__((always_inline)) static inline float best_of_vectors(
@@ -121,5 +193,7 @@ AVX2 static float best_of_few_avx2(const FewRows *node, const int32_t *codes, in
 
 #define best_of_few(use_avx2, ...) CHOOSE(best_of_few, use_avx2)(__VA_ARGS__)
 #define code_range(use_avx2, ...) CHOOSE(code_range, use_avx2)(__VA_ARGS__)
+#define find_gap(use_avx2, ...) CHOOSE(find_gap, use_avx2)(__VA_ARGS__)
+#define find_sides(use_avx2, ...) CHOOSE(find_sides, use_avx2)(__VA_ARGS__)
 #define to_bins(use_avx2, ...) CHOOSE(to_bins, use_avx2)(__VA_ARGS__)
 #endif

@@ -11,6 +11,7 @@ from sobolmda._kernels.workspace cimport Workspace
 
 cdef extern from "cuts.h" nogil:
     enum: FEW_ROWS
+    enum: NO_CODE
     const float NO_GAIN
     ctypedef struct FewRows:
         float shares[FEW_ROWS]
@@ -19,6 +20,9 @@ cdef extern from "cuts.h" nogil:
     float best_of_few(bint use_avx2, const FewRows *node, const int32_t *codes, int *winner)
     void code_range(bint use_avx2, const int32_t *codes, Py_ssize_t count, int32_t *low, int32_t *high)
     void to_bins(bint use_avx2, int32_t *codes, Py_ssize_t count, int32_t low, unsigned scale, int32_t last)
+    void find_gap(bint use_avx2, const int32_t *codes, Py_ssize_t count, int32_t last,
+                  int32_t *below, int32_t *above, bint *has_zero)
+    uint64_t find_sides(bint use_avx2, const int32_t *codes, int count, int32_t first, int32_t last)
 
 cdef enum:
     MOST_BINS = 256
@@ -42,7 +46,7 @@ cdef class Cutter:
     cdef Targets targets
     cdef Workspace workspace
     cdef Py_ssize_t n_tried, least   # features at a node, and rows in a leaf
-    cdef bint is_random, use_avx2
+    cdef bint is_random, use_avx2, looks_ahead
     cdef Py_ssize_t line             # a line of sums is a weight, then a sum for each target column
     cdef uint64_t state              # of the random numbers
     cdef Reader reader

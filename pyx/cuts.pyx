@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 
 from sobolmda._kernels.chance cimport next_below
 from sobolmda._kernels.codes cimport LAST_CODE, MISSING, Codes
-from sobolmda._kernels.nodes cimport Payload, Stretch, add_zeros, read_codes, read_stored
+from sobolmda._kernels.nodes cimport Payload, Stretch, add_zeros, expect_codes, read_codes, read_stored
 from sobolmda._kernels.shapes cimport require_size, require_some
 from sobolmda._kernels.targets cimport Targets, add_row
 from sobolmda._kernels.vector cimport avx2_is_chosen
@@ -21,6 +21,9 @@ cdef enum:
     LEAST_BINS = 32
     ROWS_IN_A_BIN = 2   # on average, in a node whose size sets the number of bins
     SCALE_BITS = 16
+    UNROLLED = 4        # rows that are added to their bins together
+    AHEAD = 3           # features between asking for some codes and reading them
+    CACHED = 1 << 19    # up to this many codes, a table stays in the nearer caches
 
 cdef double TIE = 1 + 1e-9           # a feature must beat an earlier one by more than rounding
 cdef double LEAST_BALANCE = 1e-14    # of the product of the two sides' shares; less is rounding
@@ -44,6 +47,7 @@ cdef class Cutter:
         self.least = min(least, table.n_rows)
         self.is_random = is_random
         self.use_avx2 = avx2_is_chosen()
+        self.looks_ahead = not table.is_sparse and table.n_rows * table.n_features > CACHED
         self.line = 1 + targets.width
 
     cdef int prepare(self) except -1 nogil:
@@ -72,7 +76,7 @@ cdef class Cutter:
         A constant feature uses up a try, as in scikit-learn, but the search goes on until it has a cut.
         """
         cdef int32_t *features = self.features
-        cdef Py_ssize_t i, pick, n_features = self.table.n_features
+        cdef Py_ssize_t _, i, first, pick, n_features = self.table.n_features
         cdef Py_ssize_t n_undrawn_constant = n_constant, first_undrawn = n_constant, n_drawn = 0
         cdef bint has_few = stretch.count <= FEW_ROWS and self.line == 2 and not self.is_random
         cdef double per_weight = 1 / totals[0]
@@ -91,18 +95,23 @@ cdef class Cutter:
                     (payloads[i].value - payloads[i].weight * self.means[1]) * per_weight)
 
         while first_undrawn < n_features and (n_drawn < self.n_tried or self.best.gain < 0):
-            pick = next_below(&self.state, n_features - n_drawn) - n_undrawn_constant
-            n_drawn += 1
-            if pick < 0:
-                n_undrawn_constant -= 1
-                continue
-            pick += first_undrawn
-            features[first_undrawn], features[pick] = features[pick], features[first_undrawn]
-            if not self.try_feature(features[first_undrawn], has_few):
-                features[first_undrawn], features[n_constant] = features[n_constant], features[first_undrawn]
-                n_constant += 1
-            first_undrawn += 1
-            beat(self.workspace, stretch.count * self.targets.n_outputs + self.line)
+            first = first_undrawn
+            for _ in range(max(1, min(self.n_tried, n_features) - n_drawn)):
+                pick = next_below(&self.state, n_features - n_drawn) - n_undrawn_constant
+                n_drawn += 1
+                if pick < 0:
+                    n_undrawn_constant -= 1
+                    continue
+                pick += first_undrawn
+                features[first_undrawn], features[pick] = features[pick], features[first_undrawn]
+                first_undrawn += 1
+            for i in range(first, first_undrawn):
+                if self.looks_ahead and i + AHEAD < first_undrawn:
+                    expect_codes(self.table, stretch, features[i + AHEAD])
+                if not self.try_feature(features[i], has_few):
+                    features[i], features[n_constant] = features[n_constant], features[i]
+                    n_constant += 1
+                beat(self.workspace, stretch.count * self.targets.n_outputs + self.line)
         return n_constant
 
     cdef inline void offer(self, double gain, int32_t feature, int32_t last, bint missing_left) noexcept nogil:
@@ -196,18 +205,14 @@ cdef class Cutter:
         """Add the rows into their bins, which now stand in the place of their codes."""
         cdef const int32_t *bins = self.reader.codes
         cdef const Payload *payloads = self.payloads
-        cdef Payload *pairs = <Payload *>self.histogram
         cdef int32_t *counts = self.counts
-        cdef Payload payload
         cdef double *sums
-        cdef Py_ssize_t i, place, bin_
-        if self.line == 2 and hits == NULL:
-            for i in range(count):
-                bin_ = bins[i]
-                payload = payloads[i]
-                pairs[bin_].weight += payload.weight
-                pairs[bin_].value += payload.value
-                counts[bin_] += 1
+        cdef Py_ssize_t i, place
+        if self.targets.n_outputs == 1 and hits == NULL:
+            if self.targets.has_classes:
+                fill_one_output(self.histogram, counts, self.line, bins, payloads, count, True)
+            else:
+                fill_one_output(self.histogram, counts, 2, bins, payloads, count, False)
             return
         for i in range(count):
             place = i if hits == NULL else hits[i]
@@ -284,10 +289,38 @@ cdef class Cutter:
                     gain += deviation * deviation
             gain /= balance(weight, node_weight)
             if n_left >= least:
-                best_bin += (bin_ - best_bin) * (gain > best)
+                best_bin += (bin_ - best_bin) & -<Py_ssize_t>(gain > best)
                 best = max(best, gain)
         winner[0] = <int32_t>best_bin
         return best
+
+
+cdef inline void fill_one_output(
+    double *histogram, int32_t *counts, Py_ssize_t line, const int32_t *bins, const Payload *payloads,
+    Py_ssize_t count, bint has_classes,
+) noexcept nogil:
+    """Some bins are read before any is written to, so that no read waits to learn where a write goes."""
+    cdef Py_ssize_t i = 0, k
+    cdef Py_ssize_t next_bins[UNROLLED]
+    cdef Payload next_payloads[UNROLLED]
+    while i + UNROLLED <= count:
+        for k in range(UNROLLED):
+            next_bins[k] = bins[i + k]
+            next_payloads[k] = payloads[i + k]
+        for k in range(UNROLLED):
+            add_payload(histogram + next_bins[k] * line, counts + next_bins[k], next_payloads[k], has_classes)
+        i += UNROLLED
+    for k in range(i, count):
+        add_payload(histogram + bins[k] * line, counts + bins[k], payloads[k], has_classes)
+
+
+cdef inline void add_payload(double *sums, int32_t *count, Payload payload, bint has_classes) noexcept nogil:
+    count[0] += 1
+    sums[0] += payload.weight
+    if has_classes:
+        sums[1 + <Py_ssize_t>payload.value] += payload.weight
+    else:
+        sums[1] += payload.value
 
 
 cdef inline double balance(double left, double whole) noexcept nogil:

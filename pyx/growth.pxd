@@ -51,10 +51,14 @@ cdef class Grower:
     cdef int rank_all_levels(self) except -1 nogil
     cdef int grow_nodes(self) except -1 nogil
     cdef inline void add_up(self, const int32_t *rows, const Payload *payloads, int32_t count) noexcept nogil
+    cdef inline bint is_pure(self, Stretch stretch, const Payload *payloads) noexcept nogil
     cdef inline void make_leaf(self, Pending node) noexcept nogil
     cdef inline void split(self, Pending node, Cut cut, Pending *children) noexcept nogil
     cdef inline Gap part_inbag(self, Pending node, Cut cut) noexcept nogil
-    cdef inline int32_t part_outside(self, Pending node) noexcept nogil
-    cdef inline float threshold_in(self, Gap gap, Cut cut) noexcept nogil
+    cdef inline int32_t part_outside(self, Pending node, Cut cut) noexcept nogil
+    cdef inline int32_t move_rows(
+        self, Stretch stretch, Cut cut, int32_t *moved_rows, const Payload *payloads, Payload *moved_payloads
+    ) noexcept nogil
+    cdef inline float place_threshold(self, Gap gap, Cut *cut) noexcept nogil
     cdef inline Stretch stretch(self, Pending node, int32_t start, int32_t count) noexcept nogil
     cdef void note_places(self, Stretch stretch) noexcept nogil

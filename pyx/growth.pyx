@@ -5,14 +5,14 @@ beside the others, and have no say in it.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from sobolmda._kernels.bags cimport Bags, weight_in_bag
 from sobolmda._kernels.chance cimport next_normal
 from sobolmda._kernels.codes cimport LAST_CODE, MISSING, count_levels
-from sobolmda._kernels.cuts cimport Cut, Cutter
+from sobolmda._kernels.cuts cimport MOST_BINS, NO_CODE, Cut, Cutter, find_gap, find_sides
 from sobolmda._kernels.levels cimport Level, Sample, rank_levels
 from sobolmda._kernels.nodes cimport Payload, Stretch, read_codes
 from sobolmda._kernels.shapes cimport require_size
@@ -23,7 +23,9 @@ import numpy as np
 
 
 cdef enum:
-    NO_CODE = 1 << 30   # above every code
+    STRIP = 64          # rows whose sides fit in one word
+
+cdef double ROUNDING = 1e-12
 
 
 cdef object copy_out(const void *source, Py_ssize_t count, dtype):
@@ -32,6 +34,22 @@ cdef object copy_out(const void *source, Py_ssize_t count, dtype):
     if count:
         memcpy(&memory[0], source, memory.shape[0])
     return result
+
+
+cdef inline float halfway(float low, float high) noexcept nogil:
+    """The middle of two values, but below `high` however it is rounded."""
+    cdef float middle = <float>((<double>low + high) / 2)
+    return middle if middle < high else low
+
+
+cdef inline int32_t last_at_most(float threshold, const float *values, Gap gap) noexcept nogil:
+    """The greatest code in a gap whose value is at most `threshold`."""
+    cdef int32_t half, code = gap.below, count = gap.above - gap.below
+    while count > 1:
+        half = count >> 1
+        code += half * (values[code + half] <= threshold)
+        count -= half
+    return code
 
 
 @cython.final
@@ -91,7 +109,10 @@ cdef class Grower:
             weight = weight_in_bag(self.bags, counts, row)
             rows[front] = rows[back] = <int32_t>row
             payloads[front].weight = weight
-            payloads[front].value = weight * self.targets.numbers[row, 0] if self.targets.width == 1 else 0
+            if self.targets.has_classes:
+                payloads[front].value = self.targets.classes[row, 0]
+            else:
+                payloads[front].value = weight * self.targets.numbers[row, 0]
             front += weight > 0
             back -= not weight > 0
         if front == 0:
@@ -158,7 +179,7 @@ cdef class Grower:
             payloads = self.payloads[node.depth & 1] + node.inbag
             self.add_up(stretch.rows, payloads, node.n_inbag)
             if (node.n_inbag >= self.least_split and node.depth < self.max_depth
-                    and not are_alike(self.targets, stretch.rows, node.n_inbag)):
+                    and not self.is_pure(stretch, payloads)):
                 node.n_constant = self.cutter.find(stretch, payloads, self.totals, node.n_constant)
                 if self.cutter.best.gain >= 0:
                     self.split(node, self.cutter.best, self.stack + top)
@@ -183,6 +204,14 @@ cdef class Grower:
             for i in range(count):
                 add_row(self.targets, rows[i], payloads[i].weight, self.totals + 1)
 
+    cdef inline bint is_pure(self, Stretch stretch, const Payload *payloads) noexcept nogil:
+        """The first two payloads mostly settle it, and unlike the targets they are in the cache."""
+        cdef double first = payloads[0].value * payloads[1].weight
+        cdef double second = payloads[1].value * payloads[0].weight
+        if not self.targets.has_classes and fabs(first - second) > ROUNDING * fabs(first):
+            return False
+        return are_alike(self.targets, stretch.rows, stretch.count)
+
     cdef inline void make_leaf(self, Pending node) noexcept nogil:
         cdef Py_ssize_t i, k, width = self.targets.width
         cdef const int32_t *outside = self.rows[node.depth & 1] + node.outside
@@ -206,9 +235,11 @@ cdef class Grower:
         self.n_nodes += 2
         self.child[node.node] = left
         self.feature[node.node] = cut.feature
-        self.threshold[node.node] = self.threshold_in(gap, cut)
-        self.missing_left[node.node] = cut.missing_left if gap.has_missing else gap.n_left > n_right
-        cdef int32_t n_outside_left = self.part_outside(node)
+        self.threshold[node.node] = self.place_threshold(gap, &cut)
+        if not gap.has_missing:
+            cut.missing_left = gap.n_left > n_right
+        self.missing_left[node.node] = cut.missing_left
+        cdef int32_t n_outside_left = self.part_outside(node, cut)
         children[0] = Pending(left + 1, node.depth + 1, node.inbag + gap.n_left, n_right,
                               node.outside + n_outside_left, node.n_outside - n_outside_left, node.n_constant)
         children[1] = Pending(left, node.depth + 1, node.inbag, gap.n_left,
@@ -223,56 +254,58 @@ cdef class Grower:
         cdef const Payload *payloads = self.payloads[node.depth & 1] + node.inbag
         cdef int32_t *moved_rows = self.rows[~node.depth & 1] + node.inbag
         cdef Payload *moved_payloads = self.payloads[~node.depth & 1] + node.inbag
-        cdef const int32_t *codes = self.cutter.reader.codes
-        cdef Py_ssize_t i, place, goes_left, front = 0, back = node.n_inbag - 1
-        cdef unsigned first = not cut.missing_left, span = cut.last - first
-        cdef unsigned code, below = 0, beyond = NO_CODE, least = NO_CODE
+        cdef Gap gap = Gap(0, 0, NO_CODE, False)
         read_codes(self.table, &self.cutter.reader, stretch, cut.feature)
-        for i in range(node.n_inbag):
-            code = codes[i]
-            goes_left = code - first <= span  # without a sign, a missing code that goes right is huge
-            place = back + ((front - back) & -goes_left)
-            moved_rows[place] = stretch.rows[i]
-            moved_payloads[place] = payloads[i]
-            front += goes_left
-            back += goes_left - 1
-            below = max(below, code & -<unsigned>goes_left)
-            beyond = min(beyond, code - cut.last - 1)
-            least = min(least, code)
-        return Gap(<int32_t>front, below, NO_CODE if beyond == NO_CODE else cut.last + 1 + beyond,
-                   least == MISSING)
+        find_gap(self.cutter.use_avx2, self.cutter.reader.codes, node.n_inbag, cut.last,
+                 &gap.below, &gap.above, &gap.has_missing)
+        gap.n_left = self.move_rows(stretch, cut, moved_rows, payloads, moved_payloads)
+        return gap
 
-    cdef inline int32_t part_outside(self, Pending node) noexcept nogil:
-        """Part the out-of-bag rows in the same way, by the threshold, and count those on the left."""
+    cdef inline int32_t part_outside(self, Pending node, Cut cut) noexcept nogil:
+        """Part the out-of-bag rows in the same way, and count those on the left."""
         cdef Stretch stretch = self.stretch(node, node.outside, node.n_outside)
-        cdef int32_t *moved_rows = self.rows[~node.depth & 1] + node.outside
-        cdef const int32_t *codes = self.cutter.reader.codes
-        cdef int32_t feature = self.feature[node.node]
-        cdef const float *values = &self.table.values[self.table.value_starts[feature]]
-        cdef float threshold = self.threshold[node.node]
-        cdef Py_ssize_t missing_left = self.missing_left[node.node]
-        cdef Py_ssize_t i, goes_left, front = 0, back = node.n_outside - 1
-        read_codes(self.table, &self.cutter.reader, stretch, feature)
-        for i in range(node.n_outside):
-            goes_left = (values[codes[i]] <= threshold) | (missing_left & (codes[i] == MISSING))
-            moved_rows[front] = moved_rows[back] = stretch.rows[i]
-            front += goes_left
-            back += goes_left - 1
+        read_codes(self.table, &self.cutter.reader, stretch, cut.feature)
+        return self.move_rows(stretch, cut, self.rows[~node.depth & 1] + node.outside, NULL, NULL)
+
+    cdef inline int32_t move_rows(
+        self, Stretch stretch, Cut cut, int32_t *moved_rows, const Payload *payloads, Payload *moved_payloads
+    ) noexcept nogil:
+        """A strip of rows is tested before it is moved, so that no read waits to learn where a write goes."""
+        cdef Py_ssize_t i, place, goes_left, end, start = 0, front = 0, back = stretch.count - 1
+        cdef uint64_t sides
+        while start < stretch.count:
+            end = min(start + STRIP, stretch.count)
+            sides = find_sides(self.cutter.use_avx2, self.cutter.reader.codes + start, <int>(end - start),
+                               not cut.missing_left, cut.last)
+            for i in range(start, end):
+                goes_left = sides & 1
+                sides >>= 1
+                place = back + ((front - back) & -goes_left)  # without a branch
+                moved_rows[place] = stretch.rows[i]
+                if payloads != NULL:
+                    moved_payloads[place] = payloads[i]
+                front += goes_left
+                back += goes_left - 1
+            start = end
         return <int32_t>front
 
-    cdef inline float threshold_in(self, Gap gap, Cut cut) noexcept nogil:
-        """Halfway between the values on the two sides, and never inside a code that values share."""
+    cdef inline float place_threshold(self, Gap gap, Cut *cut) noexcept nogil:
+        """A threshold in the gap between the two sides. `cut.last` is set to agree with it."""
         cdef const float *values = &self.table.values[self.table.value_starts[cut.feature]]
-        cdef float halfway
+        cdef int32_t n_distinct = self.table.n_distinct[cut.feature]
+        cdef float threshold
         if gap.above == NO_CODE:
+            cut.last = LAST_CODE
             return INFINITY
-        if self.cutter.is_random:  # it stays where it was drawn
-            gap.below = cut.last
-            gap.above = cut.last + 1
-        if self.table.n_distinct[cut.feature] > LAST_CODE:
-            return values[(gap.below + gap.above) // 2]
-        halfway = <float>((<double>values[gap.below] + values[gap.above]) / 2)
-        return halfway if halfway < values[gap.above] else values[gap.below]
+        if not self.cutter.is_random:  # a random cut stays where it was drawn
+            cut.last = (gap.below + gap.above - 1) // 2
+        if n_distinct > LAST_CODE:  # the next code may stand for values just above this one
+            return values[cut.last]
+        if n_distinct > MOST_BINS or self.cutter.is_random:
+            return halfway(values[cut.last], values[cut.last + 1])
+        threshold = halfway(values[gap.below], values[gap.above])
+        cut.last = last_at_most(threshold, values, gap)
+        return threshold
 
     cdef void note_places(self, Stretch stretch) noexcept nogil:
         cdef int32_t i

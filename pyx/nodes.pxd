@@ -6,14 +6,17 @@
 from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from sobolmda._kernels.codes cimport Codes, count_levels
+from sobolmda._kernels.vector cimport prefetch
 
 
 cdef enum:
     SEARCH_COST = 16   # looking a row up in a sparse column costs as much as passing this many entries
+    LINE_CODES = 32    # in a cache line
+    MOST_LINES = 32    # that are asked for at once
 
 cdef struct Payload:   # of an in-bag row; it moves with the row
     double weight
-    double value       # the weight times y, if there is one target column
+    double value       # of the first output: the weight times its number, or its class
 
 cdef struct Stretch:
     const int32_t *rows
@@ -73,17 +76,31 @@ cdef inline void add_zeros(
         reader.codes[reader.hits[i]] = stored[i]
 
 
+cdef inline void expect_codes(Codes table, Stretch stretch, Py_ssize_t feature) noexcept nogil:
+    """Ask for the codes of a dense column, if they lie in few cache lines."""
+    cdef const uint16_t *column = &table.codes[feature * table.n_rows]
+    cdef Py_ssize_t i, n_lines = table.n_rows // LINE_CODES + 1
+    if stretch.count < min(n_lines, MOST_LINES):
+        for i in range(stretch.count):
+            prefetch(column + stretch.rows[i])
+    elif n_lines <= MOST_LINES:
+        for i in range(n_lines):
+            prefetch(column + i * LINE_CODES)
+
+
 cdef inline void read_codes(
     Codes table, const Reader *reader, Stretch stretch, Py_ssize_t feature
 ) noexcept nogil:
     """Read each row's code, or the rank of its level."""
-    cdef const uint16_t *column = &table.codes[table.starts[feature]]
+    cdef const uint16_t *column
     cdef const uint16_t *ranks
     cdef int32_t *codes = reader.codes
     cdef Py_ssize_t i
     if table.is_sparse:
         add_zeros(table, reader, stretch.count, read_stored(table, reader, stretch, feature), feature)
-    elif count_levels(table, feature):
+        return
+    column = &table.codes[feature * table.n_rows]
+    if table.has_labels and count_levels(table, feature):
         ranks = reader.ranks + table.level_starts[feature]
         for i in range(stretch.count):
             codes[i] = ranks[column[stretch.rows[i]]]

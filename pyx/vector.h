@@ -13,7 +13,8 @@
 #include <string.h>
 
 #if defined(__GNUC__)
-#define prefetch(address) __builtin_prefetch(address)
+/* Without the empty statement, GCC deletes a function that does nothing but prefetch. */
+#define prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
 #define lowest_bit(mask) __builtin_ctzll(mask)
 #else
 #define prefetch(address) ((void)0)
