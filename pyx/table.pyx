@@ -5,7 +5,7 @@ stay in cache, is also kept by rows, which suits many tests of a few rows.
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from sobolmda._kernels.layout cimport by_columns
 from sobolmda._kernels.shapes cimport require_size, require_some, require_within
@@ -68,6 +68,39 @@ cdef class Table:
     def take(self, rows):
         """A copy of some of the caller's rows."""
         return self.X[np.asarray(self.places)[rows]]
+
+    def copy(self):
+        """A dense table's copy, which may be written to."""
+        return Table(np.array(self.X, order="C"), self.has_nan, self.origins.base if self.reordered else None)
+
+    def write_ranks(
+        self, Table source not None, const int64_t[::1] level_starts not None,
+        const uint16_t[::1] ranks not None,
+    ):
+        """In a copy of `source`, replace each level by its rank in one tree."""
+        require_size("rows", source.n_rows, self.n_rows)
+        require_size("features", source.n_features, self.n_features)
+        require_size("starts of levels", level_starts.shape[0], self.n_features + 1)
+        cdef const float[:, :] levels = source.owner
+        cdef float[:, :] by_column = self.owner, by_row = self.X
+        cdef Py_ssize_t feature, row, first, n_levels
+        cdef bint are_in_range = True
+        for feature in range(self.n_features):
+            first = level_starts[feature]
+            require_within("as the start of some levels", first, 0, level_starts[feature + 1])
+            require_within("ranks of levels", level_starts[feature + 1], 0, ranks.shape[0])
+        with nogil:
+            for feature in range(self.n_features):
+                first = level_starts[feature]
+                n_levels = level_starts[feature + 1] - first
+                for row in range(self.n_rows if n_levels else 0):
+                    if not 0 <= levels[feature, row] < n_levels:
+                        are_in_range = False
+                        break
+                    by_column[feature, row] = ranks[first + <Py_ssize_t>levels[feature, row]]
+                    by_row[row, feature] = by_column[feature, row]
+        if not are_in_range:
+            raise ValueError("The kernels were given a level that is out of range.")
 
     cdef load_dense(self, X, columns):
         cdef bint narrow = LEAST_WIDTH <= self.n_features <= NARROW

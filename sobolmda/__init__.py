@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kogalur_mda', 'train_test_mda', 'lundberg_mda',
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
-           'total_sobol', 'confidence_intervals', 'SobolMDA', 'RecursiveElimination', 'SobolMDAWarning', 'datasets']
+           'ForestRegressor', 'ForestClassifier', 'total_sobol', 'confidence_intervals', 'SobolMDA',
+           'RecursiveElimination', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -16,6 +17,7 @@ __path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
 # %% ../nbs/public_names.ipynb #c4
 from . import _compatibility, datasets
 from ._forests.arrays import Forest
+from ._growing.estimators import ForestClassifier, ForestRegressor
 from ._indices.total_sobol import total_sobol
 from ._measures.breiman_cutler import breiman_cutler_mda
 from ._measures.decomposition import Decomposition, mda_decomposition
@@ -35,7 +37,8 @@ from ._selection.estimator import SobolMDA
 _all_ = [
     sobol_mda, projected_predict, breiman_cutler_mda, ishwaran_kogalur_mda, train_test_mda,
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
-    total_sobol, confidence_intervals, SobolMDA, RecursiveElimination, SobolMDAWarning, datasets,
+    ForestRegressor, ForestClassifier, total_sobol, confidence_intervals, SobolMDA, RecursiveElimination,
+    SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

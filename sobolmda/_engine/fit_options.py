@@ -16,6 +16,7 @@ from sklearn.feature_selection import RFECV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._forests.grown import GrownForest
 from sobolmda._forests.wrappers import (
     THRESHOLD_WRAPPERS,
     all_parts,
@@ -56,8 +57,8 @@ def last_step(model: Any) -> tuple[str, Any]:
 
 
 def _uses_groups(model: Any) -> bool:
-    if package_of(model) == "sobolmda":
-        return True  # it passes them on where they are of use
+    if package_of(model) == "sobolmda" or isinstance(model, GrownForest):
+        return True  # it draws them, or passes them on where they are of use
     splitter = getattr(model, "cv", None)
     if not hasattr(splitter, "get_n_splits"):
         return False

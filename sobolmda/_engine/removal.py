@@ -16,6 +16,7 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.pipeline import Pipeline
 
 from .refitting import Sample
+from .._forests.grown import GrownForest
 from .._forests.wrappers import all_parts, is_foreign
 from .._inputs.tables import Array, blank_columns, take_columns
 
@@ -60,6 +61,8 @@ def can_lose_columns(model: Any) -> bool:
     """Whether a model is known to treat its columns alike, however many there are."""
     if is_foreign(model):
         return False
+    if isinstance(model, GrownForest):  # it tries all columns if there are fewer than `max_features`
+        return True
     if isinstance(model, Pipeline) and not any(map(_refuses_constants, all_parts(model))):
         return False
     return all(_is_safe_parameter(name, value) for name, value in model.get_params(deep=False).items())

@@ -46,6 +46,11 @@ class Ensemble(ABC):
     is_bagging = False
     is_resampled = False  # the classes had other shares in the trees than in the user's data
     foreign: str | None = None  # the name of a class in the model that may behave in unknown ways
+    groups: Array | None = None  # of the training rows, if the trees drew whole groups
+    reading: tuple[str, ...] = ()  # how the forest read a raw table
+    sources: Array | None = None  # the forest's input behind each column of its matrix, if not the same
+    is_measured: Array | None = None  # for each column of the matrix, if some may have been left out
+    level_starts: Array | None = None  # if columns of labels are compared by their `level_ranks`
 
     def holding(self, trees: dict[int, Any]) -> "Ensemble":
         """A copy that has only these trees. Any other is then neither kept nor pickled."""
@@ -64,6 +69,14 @@ class Ensemble(ABC):
     @abstractmethod
     def node_values(self, index: int, response: Response) -> Array:
         """What one tree predicts at each node, as target columns."""
+
+    def level_ranks(self, index: int) -> Array:
+        """One tree's rank of each level, column after column."""
+        return np.empty(0, np.uint16)
+
+    def read_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+        """X, y and the weights, for a forest that reads a raw y and leaves out the rows that have none."""
+        return X, y, sample_weight
 
     @abstractmethod
     def read_X(self, X: Any) -> Any:

@@ -7,6 +7,7 @@ __all__ = ['copy_table', 'transform', 'differ', 'align_columns', 'trace_columns'
 
 # %% ../../nbs/forests/02_pipelines.ipynb #c2
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from scipy import sparse
 
 from sobolmda._inputs.tables import (
     Array,
-    as_numbers,
     as_table,
     check_width,
     column_labels,
@@ -80,14 +80,17 @@ def _changed_columns(before: Any, after: Any) -> Array:
     return ((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=0)
 
 
-def trace_columns(steps: list[Any], X: Any, transformed: Any) -> Array | None:
-    """The input behind each transformed column, -1 for a constant; None if inputs are mixed."""
+def trace_columns(steps: list[Any], X: Any, transformed: Any, read: Callable[[Any], Any]) -> Array | None:
+    """The input behind each transformed column, -1 for a constant; None if inputs are mixed.
+
+    `read` turns the output of the steps into a matrix such as `transformed`.
+    """
     inputs = np.arange(X.shape[1])
     shifted_rows = np.roll(np.arange(X.shape[0]), 1)
 
     def changed_by(columns: Array) -> Array:
         probe = transform(steps, mix_rows(X, columns, shifted_rows), may_overwrite=True)  # it is a copy
-        return _changed_columns(transformed, as_numbers(probe, np.float32))
+        return _changed_columns(transformed, read(probe))
 
     sources = np.zeros(transformed.shape[1], int)
     varies = np.zeros(transformed.shape[1], bool)

@@ -24,6 +24,7 @@ from sobolmda._forests.support import (
 )
 from sobolmda._forests.training_data import (
     PARTLY_CHECKED,
+    UNUSED_WEIGHTS,
     below_splits_on,
     has_deviation,
     make_record,
@@ -41,12 +42,6 @@ from .._kernels.traversal import RoutedTree
 from .._kernels.workspace import Workspace
 
 # %% ../../nbs/forests/01_scikit_learn.ipynb #c4
-_UNUSED_WEIGHTS = (
-    "The forest was fitted without these sample weights, so they weight only its errors. To ask "
-    "about the weighted population, give them to fit as well."
-)
-
-
 class _Grown(NamedTuple):
     estimator: Any
     columns: Array | None  # of X that it was given, if not all
@@ -123,7 +118,7 @@ class SklearnEnsemble(Ensemble):
         if drawn_by is candidates[0]:
             return []
         [counts] = self.inbag_counts(range(1), n_rows)
-        return [_UNUSED_WEIGHTS] if self.row_weights.ignores_given(counts, self.node_weights(0)[0]) else []
+        return [UNUSED_WEIGHTS] if self.row_weights.ignores_given(counts, self.node_weights(0)[0]) else []
 
     def tree(self, index: int) -> Tree:
         estimator, columns, _ = self.trees[index]

@@ -50,8 +50,8 @@ def _why_not(model: Any) -> str:
     if has_boosting_name and name != "Booster":  # that one may be of either kind
         return (f"{name} is a boosted model: its trees are not independent predictors of y with "
                 "out-of-bag rows.")
-    return (f"{name} is not supported. Pass a fitted RandomForest, ExtraTrees or Bagging of trees, "
-            "a Pipeline or search around one, or Forest.from_arrays(...).")
+    return (f"{name} is not supported. Pass a fitted ForestRegressor or ForestClassifier, a RandomForest, "
+            "ExtraTrees or Bagging of trees, a Pipeline or search around one, or Forest.from_arrays(...).")
 
 
 def _other_ways(model: Any) -> str:
@@ -97,8 +97,9 @@ WITHOUT_DRAWS = "Use train_test_mda on test data, or retrain_mda."
 
 def find_resampler(opened: Opened) -> str | None:
     """The name of whatever resampled the rows before the trees saw them."""
-    member = open_model(opened.model.estimators_[0])
-    parts = [*opened.samplers, *opened.layers, *member.samplers]
+    parts = [*opened.samplers, *opened.layers]
+    for member in getattr(opened.model, "estimators_", [])[:1]:
+        parts += open_model(member).samplers
     return next((type(part).__name__ for part in parts if resamples(part)), None)
 
 

@@ -81,7 +81,7 @@ def _look_inside(model: Any) -> tuple[list[Any], Any]:
     if isinstance(model, RFE):
         check_fitted(model, "estimator_")
         return [model], model.estimator_
-    is_ours = package_of(model) == "sobolmda" and hasattr(model, "predict")
+    is_ours = package_of(model) == "sobolmda" and hasattr(model, "predict") and hasattr(model, "estimator")
     if is_ours or isinstance(model, TunedThresholdClassifierCV):
         check_fitted(model, "estimator_")
         return [], model.estimator_

@@ -116,6 +116,7 @@ class Parsed(NamedTuple):
     values: Array  # NaN or NaT for a stray, which is a text that it does not understand
     description: str  # continues "read as ..."
     fault: Fault | None = None
+    convention: dict[str, Any] | None = None  # what the column decided, for parsing more of its texts
 
 
 def match_all(matcher: Callable[[str], Any], texts: Sequence[str]) -> list[Any] | None:

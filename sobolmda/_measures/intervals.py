@@ -15,19 +15,25 @@ import numpy as np
 from scipy import stats
 
 from .._engine.parallel import run_with_progress
-from .._engine.refitting import Sample, read_sample, refit, template
+from .._engine.refitting import Sample, read_once, read_sample, refit, template
+from .._forests.grown import GrownForest
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_count, draw_seed
-from .._inputs.reading import read_table
+from .._inputs.reading import RawTable, read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
+from .._inputs.rows import number_groups, read_groups
 from .._inputs.tables import Array, as_table
 from sobolmda._measures.calling import (
     call_measure,
+    drawn_groups,
+    group_doubts,
+    is_own_measure,
     measured_values,
     needs_forest,
     needs_test_rows,
     reads_raw_table,
+    uses_own_draws,
 )
 from .sobol_mda import sobol_mda
 from .._results.importance import Importance
@@ -36,6 +42,7 @@ from .._results.trust import warn
 # %% ../../nbs/measures/11_intervals.ipynb #c5
 _SHARE = 0.6  # b / n
 _LEAST_ROWS = 20
+_LEAST_GROUPS = 5
 _MOST_STRATA = 10  # with no model to tell, a numeric y with up to this many values may be classes
 
 
@@ -54,24 +61,29 @@ class _Subsampling:
     measure: Callable[..., Any]
     model: Any  # None for a measure that grows its own
     sample: Sample
-    strata: Array
+    strata: Array  # of each row, or of each group
+    groups: Array | None  # the number of each row's group
     feature_groups: FeatureGroups
     seed: int
 
     def values(self, index: int) -> Array:
         """The measure on one subsample."""
         rng = np.random.default_rng([self.seed, 1 + index])
-        train, test = self._draw_rows(rng)
+        train, test = self._draw_units(rng)
         seed = draw_seed(rng)
         fitted = None
         if self.model is not None:
             model = _for_subsample(self.model, len(train) / len(self.strata), seed)
-            fitted = refit(model, self.sample.rows(train))
-        result = call_measure(self.measure, fitted, self.sample.rows(test), self.feature_groups, seed)
+            fitted = refit(model, self._part(train))
+        result = call_measure(self.measure, fitted, self._part(test), self.feature_groups, seed)
         return np.asarray(result)
 
-    def _draw_rows(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The rows to fit on, and those to measure on."""
+    def _part(self, units: Array) -> Sample:
+        """The sample on some rows, or on the rows of some groups."""
+        return self.sample.rows(units if self.groups is None else np.flatnonzero(np.isin(self.groups, units)))
+
+    def _draw_units(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The rows, or the groups, to fit on, and those to measure on."""
         rows = np.arange(len(self.strata))
         if not needs_test_rows(self.measure):
             train = _draw(rows, self.strata, _SHARE, rng)
@@ -116,7 +128,38 @@ def _read_strata(
         return sample, np.zeros(len(labels), int)
     return sample, class_codes(labels[:, 0], find_classes(labels[:, :1])[0])
 
-# %% ../../nbs/measures/11_intervals.ipynb #c6
+# %% ../../nbs/measures/11_intervals.ipynb #c7
+def _read_subjects(
+    groups: Any, n_rows: int, sample: Sample, measure: Callable[..., Any], fitted: Any
+) -> Array | None:
+    """The number of each row's group. By default they are the groups that the forest drew."""
+    drawn = None
+    if fitted is not None and not needs_test_rows(measure):
+        drawn = drawn_groups(fitted)
+    labels = read_groups(groups, n_rows)
+    if labels is None:
+        return drawn if drawn is not None and len(drawn) == n_rows else None
+    if isinstance(sample.X, RawTable):
+        labels = labels[sample.X.response.rows]
+    numbers = number_groups(labels, sample.weights)
+    is_checked = fitted is not None and uses_own_draws(measure) and isinstance(fitted, GrownForest)
+    if is_checked and (drawn is None or not np.array_equal(drawn, numbers)):
+        raise ValueError("The forest was not fitted with these groups, so its out-of-bag rows are not those "
+                         "of unseen groups. Call its fit(X, y, groups=groups) first.")
+    return numbers
+
+
+def _strata_of_groups(strata: Array, groups: Array) -> Array:
+    n_groups = groups.max() + 1
+    if n_groups < _LEAST_GROUPS:
+        raise ValueError(f"Intervals need at least {_LEAST_GROUPS} groups, to refit on some of them; got "
+                         f"{n_groups}. For a time series, use shorter blocks.")
+    rarity = np.argsort(np.argsort(np.bincount(strata), kind="stable"))  # 0 for the rarest class
+    rarest = np.full(n_groups, rarity.max())
+    np.minimum.at(rarest, groups[groups >= 0], rarity[strata[groups >= 0]])
+    return rarest
+
+# %% ../../nbs/measures/11_intervals.ipynb #c8
 def confidence_intervals(
     forest: Any,
     X: Any,
@@ -125,6 +168,7 @@ def confidence_intervals(
     importance: Callable[..., Importance] = sobol_mda,
     level: float = 0.95,
     n_subsamples: int = 25,
+    groups: Any = None,
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     random_state: Any = None,
@@ -146,6 +190,10 @@ def confidence_intervals(
         Between 0 and 1.
     n_subsamples : int
         Each costs a fit on 60% of the rows.
+    groups : array-like of shape (rows,), optional
+        A label for each row, such as its subject. Subsamples take whole groups, and hand them on to
+        the model and the measure; a warning says if those cannot keep them whole. By default they
+        are the groups that a `ForestRegressor` or `ForestClassifier` was fitted with.
     random_state : int, RandomState or Generator, optional
         Seeds the subsamples, the refits and the measure.
 
@@ -178,19 +226,29 @@ def confidence_intervals(
             f"Intervals need at least {_LEAST_ROWS} rows, to refit on subsamples; got {len(strata)}."
         )
     fitted = None if model is None else forest
+    numbers = _read_subjects(groups, X.shape[0], sample, importance, fitted)
+    sample = replace(sample, groups=numbers)
+    if numbers is not None:
+        strata = _strata_of_groups(strata, numbers)
     result = call_measure(importance, fitted, replace(sample, y=y), feature_groups, random_state, n_jobs)
     if not isinstance(result, Importance):
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
+    if numbers is not None:
+        result = replace(result, notes=(*group_doubts(importance, fitted), *result.notes))
+    if is_own_measure(importance):
+        sample, _, _ = read_once(model, sample)
 
-    work = _Subsampling(importance, model, sample, strata, feature_groups, seed)
+    work = _Subsampling(importance, model, sample, strata, numbers, feature_groups, seed)
     tasks = list(range(n_subsamples))
     runs = run_with_progress(_Subsampling.values, work, tasks, n_jobs, "Refitting", progress)
     spread = np.std([measured_values(values, len(result)) for values in runs], axis=0, ddof=1)
-    variance_factor = _SHARE / (1 - _SHARE)
+    share = _SHARE if numbers is None else int(_SHARE * len(strata)) / len(strata)
+    variance_factor = share / (1 - share)
     if needs_test_rows(importance):  # the subsamples came from halves of the rows
         variance_factor /= 2
     std_error = spread * np.sqrt(variance_factor)
-    margin = stats.t.ppf((1 + level) / 2, n_subsamples - 1) * std_error
+    n_independent = n_subsamples if numbers is None else min(n_subsamples, len(strata))
+    margin = stats.t.ppf((1 + level) / 2, n_independent - 1) * std_error
     warn(result.notes)
     return replace(result, std_error=std_error, lower=result.values - margin,
                    upper=result.values + margin)

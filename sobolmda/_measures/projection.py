@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._engine.parallel import progress_bar
-from .._engine.problem import explained, make_problem
+from .._engine.problem import explained, make_problem, read_data
 from .._engine.scoring import no_out_of_bag_rows, sum_trees
-from .._forests.models import read_model
 from .._inputs.feature_groups import ColumnFinder, Grouping, membership
-from .._inputs.response import check_not_censored
 from .._inputs.tables import Array
 from .._kernels.projection import Projection
 from .._kernels.traversal import RoutedTree
@@ -65,12 +63,13 @@ def projected_predict(
     >>> projected_predict(forest, data.X, data.y, drop=[0, 1]).shape
     (300,)
     """
-    check_not_censored(y)
-    ensemble, columns = read_model(forest, X)
-    dropped = membership([ColumnFinder(columns.labels).find_all(drop)], len(columns.labels))
+    data = read_data(forest, X, y, sample_weight)
+    ensemble = data.ensemble
+    labels = data.columns.labels
+    dropped = membership([ColumnFinder(labels).find_all(drop)], len(labels))
     grouping = Grouping(("drop",), dropped)
     with explained(ensemble):
-        problem = make_problem(ensemble, columns, y, grouping, sample_weight, X_new=X_new)
+        problem = make_problem(data, grouping, X_new=X_new)
         with progress_bar(ensemble.n_trees, "Projecting", "tree", progress) as bar:
             tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
     response = problem.response

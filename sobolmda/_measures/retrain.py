@@ -17,7 +17,15 @@ from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from .._engine.parallel import run_with_progress
-from .._engine.refitting import Sample, make_folds, predict_targets, read_sample, refit, template
+from sobolmda._engine.refitting import (
+    Sample,
+    make_folds,
+    predict_targets,
+    read_once,
+    read_sample,
+    refit,
+    template,
+)
 from .._engine.removal import keep_columns
 from .._engine.scoring import Scores, per_row_array
 from .._forests.leaks import frozen_doubts
@@ -26,6 +34,7 @@ from .._inputs.encoding import numbers_of
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.options import draw_seed
 from .._inputs.response import Response
+from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
 from .._results.importance import Importance
 from .._results.reporting import make_result, row_doubts
@@ -116,7 +125,8 @@ def retrain_mda(
         A number means that many shuffled folds, stratified for classes; or, with `groups`, folds
         that keep each group whole.
     groups : array-like, optional
-        A label per row, such as the subject, for the splitter and for any search inside the model.
+        A label per row, such as the subject, for the splitter, and for a `ForestRegressor`, a
+        `ForestClassifier` or a search in the model.
     random_state : int, RandomState or Generator, optional
         Seeds the folds, and a model that has no seed of its own.
 
@@ -133,12 +143,15 @@ def retrain_mda(
     sample, response = read_sample(model, X, y, sample_weight, groups)
     grouping = make_grouping(feature_labels(sample.X), feature_groups)
     folds = make_folds(cv, sample, response, seed)
+    sample, reading, doubts = read_once(model, sample)
     work = _Retraining(model, sample, response, grouping, folds)
     residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
     parts = list(all_parts(model))
     scores = work.compare(residuals, per_row)
-    doubts = list(frozen_doubts(parts))
+    doubts += frozen_doubts(parts)
     if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
-        doubts += row_doubts(lambda rows: numbers_of(take_rows(sample.X, rows)), scores, response)
-    return make_result(scores, response, grouping.names, "Retraining", doubts,
-                       is_resampled=any(map(resamples, parts)))
+        X = sample.X.matrix if isinstance(sample.X, Encoded) else sample.X
+        doubts += row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)
+    result = make_result(scores, response, grouping.names, "Retraining", doubts,
+                         is_resampled=any(map(resamples, parts)))
+    return replace(result, reading=reading)

@@ -149,8 +149,11 @@ def _most_with_copy(values: Array) -> int:
     return 2 * int(np.count_nonzero(np.diff(np.sort(values)) == 0))
 
 
-def copy_doubts(get_X: Callable[[], Any], targets: Array) -> Iterator[str]:
-    """Doubts about copied rows. `get_X` gives their features, as an array or a CSR matrix."""
+def copy_doubts(get_X: Callable[[], Any], targets: Array, groups: Array | None = None) -> Iterator[str]:
+    """Doubts about copied rows. `get_X` gives their features, as an array or a CSR matrix.
+
+    Copies within one of the `groups` do no harm, and count as one row.
+    """
     least = max(_LEAST_SHARE * len(targets), 2 * _LEAST_REPEATED)
     if _most_with_copy(targets[:, 0]) < least:
         return
@@ -159,6 +162,11 @@ def copy_doubts(get_X: Callable[[], Any], targets: Array) -> Iterator[str]:
         return
     x_prints = _fingerprints(X)
     y_prints = _fingerprints(targets)
+    if groups is not None:
+        with_group = np.column_stack([x_prints, y_prints, groups.astype(np.uint64)])
+        rows = np.sort(np.unique(with_group, axis=0, return_index=True)[1])
+        yield from copy_doubts(lambda: X[rows], targets[rows])
+        return
     _, first_rows, counts = np.unique(x_prints + _ODD_MIXER * y_prints, return_index=True, return_counts=True)
     n_with_copy = counts[counts > 1].sum()
     if n_with_copy < least:

@@ -7,6 +7,7 @@ __all__ = ['make_result', 'row_doubts', 'forest_result']
 
 # %% ../../nbs/results/04_reporting.ipynb #c2
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -63,11 +64,18 @@ def make_result(
     )
 
 
-def row_doubts(take: Callable[[Array], Any], scores: Scores, response: Response) -> list[str]:
-    """Doubts about rows that are not independent. `take` gives some rows of X, as numbers."""
+def row_doubts(
+    take: Callable[[Array], Any], scores: Scores, response: Response, groups: Array | None = None
+) -> list[str]:
+    """Doubts about rows that are not independent. `take` gives some rows of X, as numbers.
+
+    Rows within one of the `groups` were kept together, and may be as alike as they please.
+    """
     rows = np.flatnonzero(response.weights > 0)
     get_X = cache(lambda: take(rows))
     targets = response.targets[rows]
+    if groups is not None:
+        return list(copy_doubts(get_X, targets, groups[rows]))
     # A row that was never predicted, as a starved class is, may still be a copy.
     residuals = scores.residuals[rows] * (scores.counts[rows, None] > 0)
     # Adjacent copies are neighbours too, and need only the first doubt.
@@ -83,8 +91,12 @@ def forest_result(
     doubts = list(problem.notes)
     if not problem.held_out:
         doubts += coverage_doubts(scores.counts, response)
-        doubts += row_doubts(problem.table.take, scores, response)
+        doubts += row_doubts(problem.table.take, scores, response, problem.ensemble.groups)
     if needs_stand_ins:
         doubts += stand_in_doubts(problem, scores.rise @ response.column_weights / response.variance)
-    return make_result(scores, response, problem.grouping.names, method, doubts, scale, factor,
-                       problem.ensemble.is_resampled)
+    result = make_result(scores, response, problem.grouping.names, method, doubts, scale, factor,
+                         problem.ensemble.is_resampled)
+    is_measured = problem.ensemble.is_measured
+    if is_measured is not None and not is_measured.all():
+        result = replace(result, measured=problem.grouping.members @ is_measured.astype(float) > 0)
+    return replace(result, reading=() if problem.held_out else problem.ensemble.reading)

@@ -12,6 +12,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils import get_tags
 
 from .._engine.fit_options import requests
+from .._forests.grown import GrownForest
 
 # %% ../../nbs/selection/04_defaults.ipynb #c3
 _N_TREES = 300
@@ -21,13 +22,15 @@ _MANY_FEATURES = 9  # from here on, a third of the features is at least their sq
 
 def default_forest(n_features: int, kind: Any = RandomForestRegressor) -> Any:
     """The paper's forest, with a third of the features at each split where that is more."""
+    if issubclass(kind, GrownForest):
+        return kind(_N_TREES)
     max_features = "sqrt" if n_features < _MANY_FEATURES else 1 / 3
     return kind(_N_TREES, max_features=max_features, min_samples_split=_MIN_SAMPLES_SPLIT)
 
 
-def inherit_tags(tags: Any, estimator: Any) -> Any:
+def inherit_tags(tags: Any, estimator: Any, default: Any) -> Any:
     """Declare that a wrapper takes the data that its forest takes. Returns the forest's tags."""
-    inner = get_tags(RandomForestRegressor() if estimator is None else estimator)
+    inner = get_tags(default() if estimator is None else estimator)
     tags.input_tags = inner.input_tags
     tags.target_tags = inner.target_tags
     tags.input_tags.allow_nan |= hasattr(estimator, "steps")  # a Pipeline does not say

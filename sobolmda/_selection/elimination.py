@@ -7,6 +7,7 @@ __all__ = ['RecursiveElimination']
 
 # %% ../../nbs/selection/01_elimination.ipynb #c2
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,23 @@ from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.parallel import count_workers, progress_bar, run_in_order
-from .._engine.refitting import make_folds, read_groups, read_sample, template
+from .._engine.refitting import make_folds, read_once, read_sample, template
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts
+from .._growing.estimators import ForestClassifier, ForestRegressor
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, check_count, draw_seed
 from .._inputs.reading import check_faults, choose_rows, describe_outputs
-from .._inputs.tables import Array, as_table, feature_labels, take_rows
+from .._inputs.rows import read_groups
+from sobolmda._inputs.tables import (
+    Array,
+    as_table,
+    check_not_empty,
+    converts_to_numbers,
+    feature_labels,
+    take_rows,
+)
+from .._measures.calling import is_own_measure, needs_forest
 from .._measures.sobol_mda import sobol_mda
 from .._results.trust import warn
 from .defaults import inherit_requests, inherit_tags
@@ -69,8 +80,9 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator, optional
-        By default the forest of `SobolMDA`. Then y is read as `total_sobol` reads it, which decides
-        between regression and classes, and leaves out the rows that have no y.
+        By default `ForestRegressor` or `ForestClassifier`. Then X and y are read as `total_sobol`
+        reads them, which decides between regression and classes, and leaves out the rows that have
+        no y. A measure of your own gets scikit-learn's forest instead, if X holds only numbers.
     importance : callable
         One of the package's measures, or your own ``f(forest, X, y)`` that returns a value per
         column. A quarter of the rows is held out for one that has an `X_test` argument.
@@ -102,7 +114,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     selection_frequency_ : ndarray
         After cross-validation, the share of folds that kept each column at the chosen size.
     reading_ : tuple of str
-        For the default forest, how y was read: the task, and the rows used.
+        For the default forest, how the table was read: the task, the rows used, and the columns.
 
     Examples
     --------
@@ -141,10 +153,20 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "RecursiveElimination":
-        """Run the elimination. `groups` labels the rows, for the folds at every level."""
+        """Run the elimination. `groups` labels the rows, such as by subject.
+
+        They are kept whole by the folds at every level, and by the forest that ranks the features. A
+        warning says if it cannot.
+        """
         plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
-        final, *validated = self._eliminate(plan, [all_rows, *self._folds(plan, used)])
+        folds = self._folds(plan, used)
+        if is_own_measure(self.importance) and needs_forest(self.importance):
+            sample, reading, about_columns = read_once(plan.model, plan.sample)
+            plan = replace(plan, sample=sample)
+            self.reading_ += reading
+            doubts += about_columns
+        final, *validated = self._eliminate(plan, [all_rows, *folds])
         warn([*doubts, *final.doubts, *frozen_doubts(list(all_parts(plan.model)))])
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
@@ -166,9 +188,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         seed = draw_seed(self.random_state)
         labels = feature_labels(X)
         validate_data(self, X, y, skip_check_array=True)
-        if 0 in X.shape:
-            raise ValueError(f"X has {X.shape[1]} feature(s) (shape={X.shape}) while a minimum of 1 "
-                             "is required, in at least one row.")
+        check_not_empty(X)
         model = self.estimator
         used = np.ones(X.shape[0], bool)
         doubts = []
@@ -178,7 +198,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             doubts = check_faults(raw_y.columns)
             about_task = raw_y.describe_task("give y a categorical type")
             self.reading_ = (about_task, about_rows, *describe_outputs(raw_y))
-            model = RandomForestClassifier() if raw_y.has_classes else RandomForestRegressor()
+            model = self._default_forest(X, raw_y.has_classes)
             used = np.isin(np.arange(X.shape[0]), raw_y.rows)
             groups = take_rows(read_groups(groups, X.shape[0]), raw_y.rows)
             X = X if used.all() else take_rows(X, raw_y.rows)
@@ -199,6 +219,12 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             n_jobs=self.n_jobs,
         )
         return plan, used, doubts
+
+    def _default_forest(self, X: Any, has_classes: bool) -> Any:
+        """A user's own measure may read what only scikit-learn's forest has, such as `estimators_`."""
+        if is_own_measure(self.importance) or not converts_to_numbers(X):
+            return ForestClassifier() if has_classes else ForestRegressor()
+        return RandomForestClassifier() if has_classes else RandomForestRegressor()
 
     def _sizes(self, n_units: int) -> list[int]:
         smallest = 1 if self.n_features_to_select is None else self.n_features_to_select
@@ -250,5 +276,5 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        inherit_tags(tags, self.estimator)
+        inherit_tags(tags, self.estimator, ForestRegressor)
         return tags

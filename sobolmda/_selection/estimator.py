@@ -6,20 +6,25 @@
 __all__ = ['SobolMDA']
 
 # %% ../../nbs/selection/02_estimator.ipynb #c2
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._engine.refitting import Sample, read_groups, refit, template
+from .._engine.refitting import Sample, refit, template
+from .._growing.estimators import ForestRegressor
 from .._inputs.options import draw_seed
 from .._inputs.response import check_not_censored, read_weights, y_as_array
+from .._inputs.rows import read_groups
 from .._inputs.tables import Array, as_table, count_columns
 from .._inputs.task import read_raw_y
+from .._measures.calling import group_doubts
 from .._measures.sobol_mda import sobol_mda
-from .._results.trust import warn
+from .._results.trust import quiet, warn
 from .defaults import default_forest, inherit_requests, inherit_tags
 
 # %% ../../nbs/selection/02_estimator.ipynb #c4
@@ -46,8 +51,9 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
     ----------
     estimator : estimator, optional
         Anything that `sobol_mda` takes once it is fitted; pass a classifier for classes. By
-        default a random forest of 300 regression trees with ``min_samples_split=5``, that tries
-        sqrt(p) features at a split, or p/3 if that is more.
+        default scikit-learn's random forest of 300 regression trees with ``min_samples_split=5``,
+        that tries sqrt(p) features at a split, or p/3 if that is more. If `fit` is given `groups`,
+        it is `ForestRegressor()`.
     random_state : int or RandomState, optional
         Seeds a forest that has no seed of its own.
     n_jobs, progress
@@ -79,7 +85,10 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "SobolMDA":
-        """Fit the forest, and measure its features. `groups` labels the rows, for a search inside."""
+        """Fit the forest, and measure its features. `groups` labels the rows, such as by subject.
+
+        A warning says if the forest cannot draw whole groups.
+        """
         check_not_censored(y)
         X = as_table(X)
         n_features = count_columns(X)
@@ -87,13 +96,19 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         model = self.estimator
         if model is None:
             _check_quantity(y, X.shape[0])
-            model = default_forest(n_features).set_params(n_jobs=self.n_jobs)
+            kind = RandomForestRegressor if groups is None else ForestRegressor
+            model = default_forest(n_features, kind).set_params(n_jobs=self.n_jobs)
         # A frozen forest will do, since the measure checks that it was fitted on these rows.
         model = template(model, draw_seed(self.random_state), may_be_frozen=True)
         weights = read_weights(sample_weight, X.shape[0])
-        self.estimator_ = refit(model, Sample(X, y, weights, read_groups(groups, X.shape[0])))
-        self.importance_ = sobol_mda(self.estimator_, X, y, sample_weight=weights,
-                                     n_jobs=self.n_jobs, progress=self.progress)
+        with quiet():  # the measure repeats the doubts of the fit
+            self.estimator_ = refit(model, Sample(X, y, weights, read_groups(groups, X.shape[0])))
+            result = sobol_mda(self.estimator_, X, y, sample_weight=weights, n_jobs=self.n_jobs,
+                               progress=self.progress)
+        if groups is not None:
+            result = replace(result, notes=(*group_doubts(sobol_mda, self.estimator_), *result.notes))
+        warn(result.notes)
+        self.importance_ = result
         self.feature_importances_ = np.maximum(self.importance_.values, 0)
         return self
 
@@ -120,15 +135,15 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         return self.estimator_.classes_
 
     def get_metadata_routing(self) -> Any:
-        """Ask for the weights and the groups if the forest, or a search around it, does."""
+        """Ask for the weights and the groups if the forest, or a search around it, can use them."""
         request = inherit_requests(super().get_metadata_routing(), self.estimator, ["fit", "score"])
         if request.fit.requests["groups"] is None:
-            request.fit.add_request(param="groups", alias=False)
+            request.fit.add_request(param="groups", alias=self.estimator is None)
         return request
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        inner = inherit_tags(tags, self.estimator)
+        inner = inherit_tags(tags, self.estimator, RandomForestRegressor)
         tags.estimator_type = inner.estimator_type
         tags.classifier_tags = inner.classifier_tags
         tags.regressor_tags = inner.regressor_tags

@@ -16,13 +16,22 @@ from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 
 from .._engine.refitting import Sample, predict_targets, refit
 from .._engine.removal import keep_columns
+from .._forests.grown import GrownForest
 from .._forests.leaks import UNTRUSTED
 from .._forests.models import MIXED
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.response import Response
+from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
-from .._measures.calling import call_measure, measured_values, needs_test_rows
+from sobolmda._measures.calling import (
+    IGNORED_GROUPS,
+    call_measure,
+    group_doubts,
+    measured_values,
+    needs_test_rows,
+)
 from .._results.copies import COPIED
+from .._results.importance import Importance
 from .._results.neighbours import DEPENDENT
 from .._results.tails import LONG_TAILED
 from .defaults import default_forest
@@ -53,7 +62,7 @@ def make_sizes(n_units: int, smallest: int, step: float) -> list[int]:
 
 # %% ../../nbs/selection/03_steps.ipynb #c8
 _TEST_SHARE = 0.25
-_LASTING_DOUBTS = (UNTRUSTED, MIXED, COPIED, DEPENDENT, LONG_TAILED)  # how their notes begin
+_LASTING_DOUBTS = (UNTRUSTED, MIXED, COPIED, DEPENDENT, LONG_TAILED, IGNORED_GROUPS)  # their starts
 
 Fold = tuple[Array, Array | None]  # the training rows, and the test rows if there are any
 
@@ -113,6 +122,8 @@ class Plan:
         if not self.is_default:
             return self.model
         forest = default_forest(n_columns, type(self.model))
+        if isinstance(forest, GrownForest):
+            forest.set_params(oob_score=False)
         return forest.set_params(random_state=self.seed, n_jobs=self.n_jobs)
 
     def _measure(
@@ -132,14 +143,18 @@ class Plan:
             groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
         result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
         notes = getattr(result, "notes", ())
+        if sample.groups is not None:
+            notes = (*group_doubts(self.measure, fitted), *notes)
         if MIXED in notes and groups is None and result.names != tuple(map(str, feature_labels(sample.X))):
             raise ValueError(
                 "The Pipeline mixes its inputs (as PCA does), so this measure rates the transformed "
                 "columns, and not those of X. Pass importance=retrain_mda."
             )
-        if groups is None:
-            return measured_values(result, sample.X.shape[1], np.concatenate(sets)), notes
-        return measured_values(result, len(sets)), notes
+        wanted = np.concatenate(sets) if groups is None else np.arange(len(sets))
+        values = measured_values(result, sample.X.shape[1] if groups is None else len(sets), wanted)
+        if isinstance(result, Importance) and result.measured is not None:
+            values[~result.measured[wanted]] = -np.inf  # a column that was left out goes first
+        return values, notes
 
     def _hold_out(self, rows: Array) -> tuple[Array, Array]:
         """Some of the rows to fit on, and the others to measure on."""
@@ -152,6 +167,8 @@ class Plan:
 def _with_positions_as_labels(sample: Sample) -> Sample:
     """Renumber a pandas frame whose labels are not text, so that none is taken for another's position."""
     X = sample.X
+    if isinstance(X, Encoded):
+        return replace(sample, X=replace(X, labels=None))
     if hasattr(X, "iloc") and not all(isinstance(label, str) for label in X.columns):
         return replace(sample, X=X.set_axis(range(X.shape[1]), axis=1))
     return sample
