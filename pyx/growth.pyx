@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 from sobolmda._kernels.bags cimport Bags, weight_in_bag
 from sobolmda._kernels.chance cimport next_normal
 from sobolmda._kernels.codes cimport LAST_CODE, MISSING, count_levels
-from sobolmda._kernels.cuts cimport MOST_BINS, NO_CODE, Cut, Cutter, find_gap, find_sides
+from sobolmda._kernels.cuts cimport NO_CODE, Cut, Cutter, find_gap, find_sides
 from sobolmda._kernels.levels cimport Level, Sample, rank_levels
 from sobolmda._kernels.nodes cimport Payload, Stretch, read_codes
 from sobolmda._kernels.shapes cimport require_size
@@ -301,7 +301,7 @@ cdef class Grower:
             cut.last = (gap.below + gap.above - 1) // 2
         if n_distinct > LAST_CODE:  # the next code may stand for values just above this one
             return values[cut.last]
-        if n_distinct > MOST_BINS or self.cutter.is_random:
+        if self.cutter.is_random:
             return halfway(values[cut.last], values[cut.last + 1])
         threshold = halfway(values[gap.below], values[gap.above])
         cut.last = last_at_most(threshold, values, gap)

@@ -202,9 +202,9 @@ class ForestRegressor(RegressorMixin, _Forest):
     n_estimators : int, default=300
         The number of trees.
     max_features : "auto", "sqrt", "log2", int, float or None, default="auto"
-        How many features compete at a split, or which share of them; None is all. "auto" is the
-        square root of their number, or a third of it if that is more. A date counts once for each
-        of its parts, such as the day of the week.
+        How many features compete at a split, or which share of them; None is all. "auto" is a
+        third, rounded up, or two of three. A date counts once for each of its parts, such as the day
+        of the week.
     min_samples_split, min_samples_leaf : int or float, default=5 and 1
         The fewest distinct rows in a node that is split, and in a leaf; or a share of all rows.
     max_depth : int, optional

@@ -45,7 +45,7 @@ def _count(value: Any, name: str, total: int, least: int, rounded: Any, others: 
 
 def _count_tried(max_features: Any, n_features: int) -> int:
     by_name = {
-        "auto": max(math.isqrt(n_features), n_features // 3),
+        "auto": max(math.ceil(n_features / 3), min(2, n_features - 1)),
         "sqrt": math.isqrt(n_features),
         "log2": int(math.log2(n_features)),
         None: n_features,
