@@ -74,7 +74,8 @@ test-sanitize:
 	SOBOLMDA_SANITIZE=1 .venv-sanitize/bin/python $(PIP) . pytest
 	cd tests && ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py test_buffers.py
+	  ../.venv-sanitize/bin/pytest -q --capture=sys test_kernels.py test_reference.py test_buffers.py \
+	    test_growing.py
 
 test-install: wheel
 	$(README_EXAMPLE) | PYTHON=$(CURDIR)/.venv-wheel/bin/python bash tests/check_install.sh
@@ -99,5 +100,6 @@ studies: .venv/peers
 
 benchmark: .venv/peers
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/growing.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/reading.py

@@ -48,15 +48,14 @@ def friedman(n: int, p: int, n_trees: int, max_features: Any = 1 / 3) -> Fitted:
     return regressor(n_trees, max_features), *make_friedman1(n, p, noise=1, random_state=0)
 
 
-CASES: dict[str, tuple[Callable[[], Fitted], float]] = {  # how to make it, and the target
-    "Example 1": (partial(example, datasets.make_interactions), 0.12),
-    "Example 2": (partial(example, datasets.make_correlated_groups), 0.08),
-    "Friedman, n = 100,000": (partial(friedman, 100_000, 20, 10), 0.12),
-    "Friedman, n = 1,000,000": (partial(friedman, 1_000_000, 20, 4), 0.20),
-    "n = 500, p = 20,000": (partial(friedman, 500, 20_000, 300, "sqrt"), 0.10),
-    "digits, 10 classes": (
-        lambda: (RandomForestClassifier(300, random_state=0), *load_digits(return_X_y=True)),
-        0.50,
+CASES: dict[str, Callable[[], Fitted]] = {
+    "Example 1": partial(example, datasets.make_interactions),
+    "Example 2": partial(example, datasets.make_correlated_groups),
+    "Friedman, n = 100,000": partial(friedman, 100_000, 20, 10),
+    "Friedman, n = 1,000,000": partial(friedman, 1_000_000, 20, 4),
+    "n = 500, p = 20,000": partial(friedman, 500, 20_000, 300, "sqrt"),
+    "digits, 10 classes": lambda: (
+        RandomForestClassifier(300, random_state=0), *load_digits(return_X_y=True)
     ),
 }
 
@@ -88,7 +87,7 @@ def peak_megabytes(call: Callable[[], Any]) -> float:
 
 def measure_case(name: str, limit: float | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """One case's figures, and its peers'."""
-    forest, X, y = CASES[name][0]()
+    forest, X, y = CASES[name]()
     one, two = (partial(sobol_mda, forest, X, y, n_jobs=n_jobs) for n_jobs in (1, 2))
     fit, ours, predict = seconds(partial(forest.fit, X, y), one, partial(forest.predict, X))
     alone, threaded = seconds(one, two, rounds=15)
@@ -98,13 +97,11 @@ def measure_case(name: str, limit: float | None) -> tuple[dict[str, Any], dict[s
         "fit, s": fit,
         "sobol_mda, s": ours,
         "sobol_mda / fit": ours / fit,
-        "target": CASES[name][1],
         "predict / fit": predict / fit,
         "gain of 2 threads": alone / threaded,
         "X, MB": 8 * X.size / 1e6,
         "peak, MB": peak_megabytes(one),
         "3 times the trees": peak_megabytes(partial(sobol_mda, tripled, X, y)),
-        "allowed, MB": 24 * X.size / 1e6 + 100,
         "with 2 threads": peak_megabytes(two),
     }
     others = {"sobol_mda": f"{ours:.2f} ({fit + ours:.1f})"}

@@ -10,7 +10,7 @@ cdef class Bags:
     cdef Py_ssize_t n_groups, n_draws
     cdef bint bootstrap
     cdef const int32_t[::1] groups
-    cdef const double[::1] weights
+    cdef const double[:] weights
     cdef tuple arguments
 
     cdef void draw(self, uint64_t *state, int32_t *counts) noexcept nogil

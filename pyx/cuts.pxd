@@ -68,7 +68,9 @@ cdef class Cutter:
     cdef int32_t find(
         self, Stretch stretch, const Payload *payloads, const double *totals, int32_t n_constant
     ) except -1 nogil
-    cdef inline void offer(self, double gain, int32_t feature, int32_t last, bint missing_left) noexcept nogil
+    cdef inline void offer(
+        self, double gain, int32_t feature, int32_t last, bint missing_left
+    ) noexcept nogil
     cdef inline bint try_feature(self, int32_t feature, bint has_few) noexcept nogil
     cdef inline bint try_all_pairs(self, int32_t feature) noexcept nogil
     cdef void try_one_cut(self, int32_t feature, int32_t last) noexcept nogil

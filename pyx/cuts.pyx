@@ -114,7 +114,9 @@ cdef class Cutter:
                 beat(self.workspace, stretch.count * self.targets.n_outputs + self.line)
         return n_constant
 
-    cdef inline void offer(self, double gain, int32_t feature, int32_t last, bint missing_left) noexcept nogil:
+    cdef inline void offer(
+        self, double gain, int32_t feature, int32_t last, bint missing_left
+    ) noexcept nogil:
         if gain >= 0 and gain > TIE * self.best.gain:
             self.best = Cut(gain, feature, last, missing_left)
 

@@ -159,6 +159,7 @@ cdef class Grower:
         cdef Py_ssize_t top = 1, n_rows = self.table.n_rows
         cdef Py_ssize_t most_leaves = max(1, self.n_inbag // self.cutter.least)
         cdef int32_t n_inbag = <int32_t>self.n_inbag
+        cdef int32_t n_outside = <int32_t>(n_rows - n_inbag) if self.follows_outside else 0
         cdef Pending node
         cdef Stretch stretch
         cdef const Payload *payloads
@@ -171,7 +172,7 @@ cdef class Grower:
         self.values = <double *>self.workspace.take(most_leaves * self.targets.width, sizeof(double))
         self.n_nodes = 1
         self.n_leaves = 0
-        self.stack[0] = Pending(0, 0, 0, n_inbag, n_inbag, <int32_t>(n_rows - n_inbag) * self.follows_outside, 0)
+        self.stack[0] = Pending(0, 0, 0, n_inbag, n_inbag, n_outside, 0)
         while top:
             top -= 1
             node = self.stack[top]

@@ -6,11 +6,12 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from sklearn.ensemble import RandomForestRegressor
 
-from sobolmda import RecursiveElimination, retrain_mda, sobol_mda
+from sobolmda import ForestRegressor, RecursiveElimination, retrain_mda, sobol_mda
 
 SMALL = RandomForestRegressor(20, random_state=0)
 WORK = {
     "tree batches": lambda forest, X, y: sobol_mda(forest, X, y).values,
+    "growing": lambda forest, X, y: ForestRegressor(60, random_state=0).fit(X, y).oob_prediction_,
     "retrains": lambda forest, X, y: retrain_mda(SMALL, X, y, random_state=0).values,
     "folds": lambda forest, X, y: (
         RecursiveElimination(SMALL, cv=8, random_state=0).fit(X, y).cv_results_["fold_errors"]
@@ -51,3 +52,17 @@ def test_local_processes_give_the_same_bits_on_a_reordered_table(data, forest, m
     with joblib.parallel_config(backend="loky", n_jobs=2):
         remote = sobol_mda(forest, *data, per_row=True)
     assert np.array_equal(remote.per_row, sobol_mda(forest, *data, per_row=True).per_row)
+
+
+@pytest.mark.parametrize("backend", ["dask", "loky"])
+def test_a_forest_of_labels_and_groups_is_the_same_in_other_processes(client, data, backend):
+    X, y = data
+    X = np.column_stack([X.astype(object), np.resize(list("abcdefg"), len(y))])
+
+    def work():
+        forest = ForestRegressor(12, random_state=0).fit(X, y, groups=np.arange(len(y)) // 3)
+        return [*forest.predict(X), *sobol_mda(forest, X, y).values]
+
+    with joblib.parallel_config(backend=backend, n_jobs=2, **{"max_nbytes": 0} if backend == "loky" else {}):
+        remote = work()
+    assert remote == work()

@@ -324,9 +324,9 @@ def test_intervals_read_the_table_once(monkeypatch):
     """One cell settles the order of day and month, and one keeps y a quantity. A subsample may lack both."""
     X = pd.DataFrame({"day": ["13/1/2024", *(f"{1 + k % 12}/{1 + k // 12}/2024" for k in range(59))]})
     y = [*map(str, CODES[:59]), "?"]
-    subsample = intervals._Subsampling._draw_rows
+    subsample = intervals._Subsampling._draw_units
     monkeypatch.setattr(
-        intervals._Subsampling, "_draw_rows", lambda *args: [rows[rows > 0] for rows in subsample(*args)]
+        intervals._Subsampling, "_draw_units", lambda *args: [rows[rows > 0] for rows in subsample(*args)]
     )
     result = sobolmda.confidence_intervals(None, X, y, importance=total_sobol, n_subsamples=2, random_state=0)
     assert result.output_names == ("y",) and np.isfinite(result.std_error).all()

@@ -173,7 +173,7 @@ def test_a_frozen_scaler_is_no_obstacle(table):
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas])
 def test_text_columns_are_named_and_the_cure_works(table, kind):
     X, y = table[0].assign(k=pd.Categorical(np.where(table[0]["a"] > 0, "p", "q"))), table[1]
-    for call in (RecursiveElimination().fit, SobolMDA().fit, partial(retrain_mda, forest())):
+    for call in (RecursiveElimination(forest()).fit, SobolMDA().fit, partial(retrain_mda, forest())):
         with pytest.raises(ValueError, match=r"text in the columns \['k'\].*Pipeline"):
             call(kind(X), y)
     text = make_column_selector(dtype_exclude="number")

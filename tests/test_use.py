@@ -79,8 +79,8 @@ def test_bar_appears_by_itself_where_someone_watches(place, monkeypatch):
     assert progress_bar(10, "Work", "tree", False).disable
 
 
-ENDLESS = """
-import os, signal, sys, threading, numpy as np, sobolmda
+ENDLESS = {
+    "projection": """
 depth = 400_000  # one chain, down which each of a million rows goes: hours in a single kernel call
 nodes = np.arange(2 * depth + 1)
 splits = (nodes % 2 == 0) & (nodes < 2 * depth)
@@ -88,9 +88,21 @@ tree = dict(children_left=np.where(splits, nodes + 1, -1), feature=0 * nodes, th
             children_right=np.where(splits, nodes + 2, -1))
 y = np.arange(1e6)
 forest = sobolmda.Forest.from_arrays([tree] * 2, [y % 2] * 2)
+work = lambda: sobolmda.sobol_mda(forest, y[:, None], y, n_jobs=n_jobs)
+""",
+    "growing": """
+from scipy import sparse
+X = sparse.identity(400_000, format="csr")  # each split parts one row from the rest: hours in a single tree
+work = lambda: sobolmda.ForestRegressor(2, n_jobs=n_jobs).fit(X, np.arange(4e5) % 1000)
+""",
+}
+INTERRUPTED = """
+import os, signal, sys, threading, numpy as np, sobolmda
+n_jobs = int(sys.argv[1])
+{}
 threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
-    sobolmda.sobol_mda(forest, y[:, None], y, n_jobs=int(sys.argv[1]))
+    work()
 except KeyboardInterrupt:
     for thread in threading.enumerate()[1:]:
         if "worker" in thread.name:
@@ -101,9 +113,10 @@ except KeyboardInterrupt:
 
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")
 @pytest.mark.parametrize("n_jobs", ["1", "2"])
-def test_ctrl_c_stops_a_running_kernel(n_jobs):
+@pytest.mark.parametrize("work", ENDLESS)
+def test_ctrl_c_stops_a_running_kernel(work, n_jobs):
     done = subprocess.run(
-        [sys.executable, "-c", ENDLESS, n_jobs],
+        [sys.executable, "-c", INTERRUPTED.format(ENDLESS[work]), n_jobs],
         capture_output=True,
         timeout=60,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

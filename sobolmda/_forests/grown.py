@@ -70,13 +70,12 @@ class GrownForest(BaseEstimator):
 
 def make_bags(draws: dict[str, Any], counts_only: bool = False) -> Bags:
     """The draws of a forest. Without groups, each row of positive weight is one."""
-    weights = np.ones(draws["n_rows"]) if draws["weights"] is None else draws["weights"]
+    ones = np.broadcast_to(1.0, draws["n_rows"])
+    weights = ones if draws["weights"] is None else draws["weights"]
     groups = draws["groups"]
     if groups is None:
         groups = np.where(weights > 0, np.cumsum(weights > 0, dtype=np.int32) - 1, np.int32(-1))
-    if counts_only:
-        weights = np.ones(len(weights))
-    return Bags(groups, weights, draws["n_draws"], draws["bootstrap"])
+    return Bags(groups, ones if counts_only else weights, draws["n_draws"], draws["bootstrap"])
 
 
 def level_starts(schema: Schema) -> Array:

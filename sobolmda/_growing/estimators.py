@@ -130,21 +130,25 @@ class _Forest(GrownForest, ABC):
         targets, self._response = make_targets(numbers, self._all_classes())
         codes, fingerprint = make_codes(schema, rows.X, self.n_jobs)
         self._fingerprints = {"X": fingerprint, "y": response_fingerprint(numbers)}
+        is_left_out = np.ones(X.shape[0], bool)
+        is_left_out[rows.used] = False
+        del rows  # frees copies of y
+
         planted = plant(codes, targets, make_bags(self._draws), settings, self.n_estimators,
                         draw_seed(self.random_state), bool(self.oob_score), self.n_jobs)
         if self.oob_score:
-            self._score_out_of_bag(planted.means, numbers, rows)
+            planted.means[is_left_out] = np.nan
+            self._score_out_of_bag(planted.means, numbers)
         self.trees_ = planted.trees
         warn(doubts)
         return self
 
-    def _score_out_of_bag(self, means: Array, numbers: Array, rows: Rows) -> None:
-        is_left_out = np.ones(len(means), bool)
-        is_left_out[rows.used] = False
-        means[is_left_out] = np.nan
+    def _score_out_of_bag(self, means: Array, numbers: Array) -> None:
         predicted = from_columns(means, self._response, self._all_classes())
         self._keep_out_of_bag(predicted)
-        weights = np.where(np.isnan(means[:, 0]), 0, 1 if rows.weights is None else rows.weights)
+        weights = np.where(np.isnan(means[:, 0]), 0.0, 1.0)
+        if self._draws["weights"] is not None:
+            weights *= self._draws["weights"]
         self.oob_score_ = np.nan
         if np.count_nonzero(weights) > 1:
             self.oob_score_ = self._score(predicted, numbers, weights)

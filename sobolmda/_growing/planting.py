@@ -34,9 +34,8 @@ _FINGERPRINT_RANGE = 2**64
 _BYTES_PER_CELL = 2  # at least, for its code
 
 
-def _code_block(shared: tuple[Codes, Schema, Any], columns: range) -> int:
-    codes, schema, X = shared
-    first, block = matrix_block(schema, X, columns)
+def _code_block(codes: Codes, task: tuple[int, Array]) -> int:
+    first, block = task
     block = np.require(block, requirements="A")
     codes.fill(first, block)
     return dense_fingerprint(block, first)
@@ -52,10 +51,9 @@ def make_codes(schema: Schema, X: Any, n_jobs: int | None) -> tuple[Codes, int]:
                    "Pass a sparse matrix, or fewer rows or columns.")
     codes = Codes(n_rows, schema["n_levels"])
     n_threads = min(count_workers(n_jobs), joblib.cpu_count())
-    if hasattr(X, "iloc"):  # pandas does not promise that threads can share a frame
-        n_threads = 1
+    blocks = (matrix_block(schema, X, columns) for columns in column_blocks(X))  # read by this thread alone
     with joblib.parallel_config(backend="threading"):
-        parts = run_in_order(_code_block, (codes, schema, X), column_blocks(X), n_threads, "threads")
+        parts = run_in_order(_code_block, codes, blocks, n_threads, "threads")
         return codes, sum(parts) % _FINGERPRINT_RANGE
 
 # %% ../../nbs/growing/05_planting.ipynb #c7

@@ -32,8 +32,9 @@ def sobol_mda(
     Parameters
     ----------
     forest : fitted model
-        A RandomForest, ExtraTrees or Bagging of trees that has out-of-bag rows; a Pipeline, a
-        search, a FrozenEstimator or a threshold classifier around one; or `Forest.from_arrays`.
+        A `ForestRegressor` or `ForestClassifier`, or a RandomForest, ExtraTrees or Bagging of trees
+        that has out-of-bag rows; a Pipeline, a search, a FrozenEstimator or a threshold classifier
+        around one; or `Forest.from_arrays`.
     X, y : table and response
         The training data, as given to `fit`. X may be an array, a list, a data frame or a sparse
         matrix. Classes are scored by the Brier loss.

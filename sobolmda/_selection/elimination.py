@@ -252,6 +252,13 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 bar.update(n_steps)
             return runs
 
+    def transform(self, X: Any) -> Any:
+        """The columns that are kept. Call `set_output` first to keep a data frame's types."""
+        try:
+            return super().transform(X)
+        except np.exceptions.DTypePromotionError:  # pandas' dates beside numbers fit only among objects
+            return super().transform(X.astype(object))
+
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draw the error curve, with a band of one standard error. Returns the matplotlib axes.
 
