@@ -11,7 +11,7 @@ from sobolmda._kernels.table cimport Matrix, Table, tested_value
 
 
 cdef enum:
-    WALKERS = 16   # rows that walk down together, so that their reads overlap
+    WALKERS = 64   # rows that walk down together, so that their reads overlap
 
 cdef struct Arrays:
     size_t n_nodes, n_features
@@ -39,7 +39,32 @@ cdef inline int32_t step(const Arrays *tree, const Matrix *X, int32_t row, int32
         if not 0 <= value < n_levels:
             refuse_tree()
         value = tree.rank[first + <int64_t>value]
-    return left + 1 - ((value <= tree.threshold[node]) | ((tree.missing_left[node] != 0) & (value != value)))
+    if value != value:
+        return left + (tree.missing_left[node] == 0)
+    return left + (value > tree.threshold[node])
+
+
+cdef int walk(Arrays tree, Matrix X, int32_t first_row, int count, int32_t *leaves) except -1 nogil:
+    """Send some rows down together. Those that are still on their way stay at the front."""
+    cdef int32_t rows[WALKERS]
+    cdef int32_t nodes[WALKERS]
+    cdef int32_t row, node
+    cdef int k, n_left
+    for k in range(count):
+        rows[k] = first_row + k
+        nodes[k] = 0
+        leaves[rows[k]] = ~tree.child[0]
+    while count and tree.child[0] >= 0:
+        for k in range(count):
+            nodes[k] = step(&tree, &X, rows[k], nodes[k])
+        n_left = 0
+        for k in range(count):
+            row = rows[n_left] = rows[k]
+            node = nodes[n_left] = nodes[k]
+            leaves[row] = ~tree.child[node]
+            n_left += tree.child[node] >= 0
+        count = n_left
+    return 0
 
 
 def find_leaves(Table table not None, dict tree, level_starts, int32_t[::1] leaves not None):
@@ -49,9 +74,7 @@ def find_leaves(Table table not None, dict tree, level_starts, int32_t[::1] leav
     cdef const uint8_t[::1] missing_left = tree["missing_left"]
     cdef const uint16_t[::1] rank = tree["rank"]
     cdef const int64_t[::1] starts = level_starts
-    cdef Py_ssize_t j, group, k, n_walking, n_left, n_nodes = child.shape[0]
-    cdef int32_t row
-    cdef int32_t walking[WALKERS]
+    cdef Py_ssize_t j, group, first_row, n_nodes = child.shape[0]
     require_some("nodes", n_nodes)
     require_size("features of nodes", feature.shape[0], n_nodes)
     require_size("thresholds", threshold.shape[0], n_nodes)
@@ -67,19 +90,9 @@ def find_leaves(Table table not None, dict tree, level_starts, int32_t[::1] leav
         arrays.rank = &rank[0]
     with nogil:
         for group in range((table.n_rows + WALKERS - 1) // WALKERS):
-            n_walking = min(WALKERS, table.n_rows - group * WALKERS)
-            for k in range(n_walking):
-                walking[k] = <int32_t>(group * WALKERS + k)
-                leaves[walking[k]] = 0  # a row's node, until it has reached a leaf
-            while n_walking and child[0] >= 0:
-                n_left = 0
-                for k in range(n_walking):
-                    row = walking[n_left] = walking[k]
-                    leaves[row] = step(&arrays, &table.matrix, row, leaves[row])
-                    n_left += child[leaves[row]] >= 0
-                n_walking = n_left
-        for row in range(table.n_rows):
-            leaves[row] = ~child[leaves[row]]
+            first_row = group * WALKERS
+            walk(arrays, table.matrix, <int32_t>first_row, <int>min(WALKERS, table.n_rows - first_row),
+                 &leaves[0])
 
 
 def add_leaves(

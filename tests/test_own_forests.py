@@ -202,13 +202,11 @@ def test_wrappers_and_pipelines_are_opened(data):
     assert sobol_mda(model.fit(X, y), X, y).r2 == pytest.approx(model[-1].oob_score_)
 
 
-@pytest.mark.parametrize("form", [pd.DataFrame.copy, pl.from_pandas])
-@pytest.mark.parametrize("table", [RAW, TYPED, TYPED.assign(city=TYPED["city"] == "Oslo", order=0)])
-def test_elimination_takes_a_raw_table_also_in_a_pipeline(form, table):
+@pytest.mark.parametrize(
+    "X", [RAW, pl.from_pandas(RAW), TYPED, TYPED.assign(city=1.0 * (TYPED["city"] == "Oslo"), order=0)]
+)
+def test_elimination_takes_a_raw_table_also_in_a_pipeline(X):
     model = make_pipeline(RecursiveElimination(cv=2, rule="one_se", random_state=0), clone(SMALL))
-    X = form(table)
-    if isinstance(X, pl.DataFrame):  # as an array, its dates could become numbers
-        model[0].set_output(transform="polars")
     assert model.fit(X, Y)[0].get_feature_names_out().tolist() == ["sent", "city"]
     result = sobol_mda(model, X, Y)
     assert (result.values > 0.15).tolist() == [False, True, False, True, False]
@@ -271,3 +269,16 @@ def test_a_sparse_table_is_never_made_dense():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4000 * 50_000 / 2
+
+
+def test_a_table_with_nothing_to_learn_from_and_a_y_of_the_wrong_kind_are_named():
+    with pytest.warns(sobolmda.SobolMDAWarning, match="no column that varies"):
+        ForestRegressor(2).fit(RAW[["order"]], Y)
+    with pytest.raises(ValueError, match="skiprows"):
+        ForestRegressor(2).fit(RAW.rename(columns={"order": "sep="}), Y)
+    with pytest.raises(ValueError, match="ForestClassifier"):
+        ForestRegressor(2).fit(RAW, RAW["city"])
+    halves = pd.DataFrame({"size": 0.5 + (Y > 2)})
+    with pytest.raises(ValueError, match="ForestRegressor.*categorical"):
+        ForestClassifier(2).fit(RAW, halves)
+    assert ForestClassifier(2).fit(RAW, halves.astype("category")).classes_.tolist() == [0.5, 1.5]

@@ -12,9 +12,12 @@ import pyarrow as pa
 import pytest
 from oracles import assert_close
 
+from sobolmda._inputs.column_types import each_column
 from sobolmda._inputs.columns import Kind
-from sobolmda._inputs.encoding import encode
+from sobolmda._inputs.encoding import encode, one_number_each
+from sobolmda._inputs.new_rows import follow_rule, make_rule
 from sobolmda._inputs.reading import read_table
+from sobolmda._inputs.tables import as_table
 
 N = 80
 SEEDS = range(4)
@@ -26,7 +29,24 @@ GERMAN = str.maketrans(",.", ".,")
 def read(X):
     table = read_table(X, np.cos(np.arange(len(X))))
     assert not table.doubts
+    assert_new_rows_are_read_alike(X, table.columns)
     return table
+
+
+def assert_new_rows_are_read_alike(X, columns):
+    """A column's rule gives the reader's values, for all rows and for some rows alone."""
+    for raw, column in zip(each_column(as_table(X)), columns, strict=True):
+        rule = make_rule(column)
+        if rule["kind"] == "UNUSED":
+            continue
+        values = follow_rule(rule, raw, "c")[0]
+        if column.kind is Kind.LABELS:
+            assert len(set(zip(values, column.values, strict=True))) == len(set(values))
+            assert len(set(values)) - len(set(column.values)) in (0, 1)  # an identifier's few blanks
+        else:
+            assert_close(values, one_number_each([column])[:, 0])
+        for row in range(0, len(values), 9):
+            assert_close(follow_rule(rule, raw[row : row + 1], "c")[0], values[row : row + 1])
 
 
 def through_csv(cells):

@@ -25,11 +25,11 @@ from sobolmda._forests.grown import (
 from .planting import make_codes, make_targets, plant
 from .predicting import predict_columns
 from .settings import read_settings
-from .._inputs.column_types import is_categorical
+from .._inputs.columns import Kind
 from .._inputs.options import draw_seed
 from .._inputs.response import find_classes
 from .._inputs.rows import Rows, number_groups, read_groups, read_rows
-from .._inputs.schema import Encoded, learn_schema
+from .._inputs.schema import learn_schema
 from .._inputs.tables import Array, as_table, check_not_empty, count_columns
 from .._inputs.task import side_by_side
 from .._results.trust import warn
@@ -119,7 +119,7 @@ class _Forest(GrownForest, ABC):
         n_counted = X.shape[0] if rows.weights is None else int(np.count_nonzero(rows.weights))
         settings = read_settings(self, len(schema["sources"]), n_counted, n_groups)
         self.n_outputs_ = rows.values.shape[1]
-        self._learn_classes(rows, is_declared=isinstance(X, Encoded) or is_categorical(y))
+        self._learn_classes(rows)
         self.max_features_ = settings.n_tried
         self.reading_ = (*rows.reading, *schema["reading"])
         self._schema = schema
@@ -174,7 +174,7 @@ class _Forest(GrownForest, ABC):
         rows = np.arange(bags.n_rows)
         return [rows.repeat(bags.weights_in_tree(tree["seed"]).astype(int)) for tree in self.trees_]
 
-    def _learn_classes(self, rows: Rows, is_declared: bool) -> None:
+    def _learn_classes(self, rows: Rows) -> None:
         """A regressor has none."""
 
     def _as_numbers(self, values: Array) -> Array:
@@ -320,9 +320,10 @@ class ForestClassifier(ClassifierMixin, _Forest):
         """The accuracy, on the rows that have a y."""
         return self._score_rows(X, y, sample_weight)
 
-    def _learn_classes(self, rows: Rows, is_declared: bool) -> None:
+    def _learn_classes(self, rows: Rows) -> None:
         classes = list(map(_plain_labels, find_classes(rows.values)))
-        if not is_declared and any(each.dtype.kind == "f" and (each % 1).any() for each in classes):
+        are_numbers = any(column.kind is Kind.NUMBERS for column in rows.outputs.values())
+        if are_numbers and any(each.dtype.kind == "f" and (each % 1).any() for each in classes):
             raise ValueError("Unknown label type: y holds continuous numbers. Use ForestRegressor; or, if "
                              "they are classes, give y a categorical type.")
         self.classes_ = classes[0] if len(classes) == 1 else classes

@@ -18,6 +18,7 @@ from .cells import quote
 from .column_types import each_column
 from .columns import Column, Kind
 from .encoding import date_parts
+from .exports import check_header, separator_cure
 from .memory import FLOAT_BYTES, require_memory
 from .new_rows import PLAIN, UNUSED, Rule, count_levels, follow_rule, make_rule
 from .reading import check_faults, describe_features, read_features
@@ -99,6 +100,7 @@ def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schem
         else:
             extremes = np.hstack([_extremes(_plain_block(X, columns)) for columns in column_blocks(X)])
     else:
+        check_header(labels)
         columns, doubts = read_features(X, rows, outputs)
         rules = list(map(make_rule, columns))
         n_levels = list(map(count_levels, rules))
@@ -106,6 +108,9 @@ def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schem
         schema = _make_schema(np.concatenate(n_levels), sources, np.array([rule != UNUSED for rule in rules]))
         schema["rules"] = {j: rule for j, rule in enumerate(rules) if rule != PLAIN}
         schema["reading"] = tuple(describe_features(labels, columns))
+        if not schema["is_measured"].any():
+            found = " ".join(["X has no column that varies and can be used.", *schema["reading"]])
+            doubts.append(found + separator_cure(labels))
         extremes = np.column_stack([_extremes(part) for column, rule in zip(columns, rules, strict=True)
                                     for part in _quantities(column, rule)])
     schema["offsets"] = _offsets(extremes[0], extremes[1], schema["sources"], labels)

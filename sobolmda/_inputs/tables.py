@@ -73,7 +73,7 @@ def check_not_empty(X: Any) -> None:
     """Refuse a table with no rows or no columns."""
     if 0 in X.shape:
         raise ValueError(f"X has {X.shape[1]} feature(s) (shape={X.shape}) while a minimum of 1 "
-                         "is required, in at least one row.")
+                         "is required, in at least one row. Check how the table was read or filtered.")
 
 
 def check_width(given: int, expected: int) -> None:

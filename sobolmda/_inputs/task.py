@@ -175,6 +175,6 @@ def read_raw_y(y: Any, n_rows: int, task: str = "auto", rows: Array | None = Non
         if not has_classes and column.kind is Kind.LABELS:
             found = column.fault or f"holds labels, such as {listed(map(quote, column.names))}."
             raise ValueError(f"Regression needs a numeric y, and {name} {found} For classes, pass "
-                             "task='classification'.")
+                             "task='classification', or use a ForestClassifier.")
     values = side_by_side([output[is_known] for output in outputs])
     return RawResponse(values, rows[is_known], has_classes, dict(zip(names, columns, strict=True)))

@@ -253,7 +253,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             return runs
 
     def transform(self, X: Any) -> Any:
-        """The columns that are kept. Call `set_output` first to keep a data frame's types."""
+        """The columns that are kept. After `set_output(transform="pandas")` they keep their pandas types."""
         try:
             return super().transform(X)
         except np.exceptions.DTypePromotionError:  # pandas' dates beside numbers fit only among objects
