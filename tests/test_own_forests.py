@@ -111,7 +111,7 @@ def test_one_new_row_is_read_as_the_training_rows_were():
     together = forest.predict(RAW)
     assert np.array_equal(forest.predict(TYPED), together)
     for row in range(0, 240, 12):
-        alone = pd.read_csv(io.StringIO(RAW.iloc[[row]].to_csv(index=False)), float_precision="round_trip")
+        alone = pd.read_csv(io.StringIO(RAW.iloc[[row]].to_csv(index=False)))
         assert forest.predict(alone)[0] == together[row]
 
 
@@ -207,7 +207,7 @@ def test_wrappers_and_pipelines_are_opened(data):
 )
 def test_elimination_takes_a_raw_table_also_in_a_pipeline(X):
     model = make_pipeline(RecursiveElimination(cv=2, rule="one_se", random_state=0), clone(SMALL))
-    assert model.fit(X, Y)[0].get_feature_names_out().tolist() == ["sent", "city"]
+    assert model.fit(X, Y)[0].get_support(indices=True).tolist() == [1, 3]
     result = sobol_mda(model, X, Y)
     assert (result.values > 0.15).tolist() == [False, True, False, True, False]
 
