@@ -89,6 +89,22 @@ def public_objects():
     }
 
 
+def use_own_forest(forest, X, y, weights):
+    return [forest.score(X, y), *sobolmda.sobol_mda(forest, X, y, sample_weight=weights).values]
+
+
+def grow_own_forests(X, y):
+    """Forests on a raw table, each with its arguments and what it gave."""
+    table = [[f"{row[0]:.2f} kg".replace(".", ","), f"01/{1 + k % 28}/24", "abc"[k % 3], row[2]]
+             for k, row in enumerate(X)]
+    weights = np.linspace(1, 2, len(y))
+    cases = [(sobolmda.ForestRegressor(4, random_state=0), y),
+             (sobolmda.ForestClassifier(4, bootstrap=False, random_state=0), np.digitize(y, [-1, 1]))]
+    fits = [(forest.fit(table, each, weights, np.arange(len(y)) // 2), table, each, weights)
+            for forest, each in cases]
+    return [(arguments, use_own_forest(*arguments)) for arguments in fits]
+
+
 def store(name, content):
     path = STORED / f"{name}.pickle"
     if not path.exists():
@@ -110,6 +126,7 @@ def main(release):
         "unfitted": SobolMDA(random_state=0),
     }
     store(f"{release}-plain", plain)
+    store(f"{release}-own-forests", grow_own_forests(X, y))
     store(f"{release}-{SCIKIT_LEARN}", {"X": X, "y": y, "grown": grow_forests(X, y)})
 
 

@@ -1,5 +1,7 @@
 """Groups of rows stay whole in every draw, fold and subsample, or the user is told."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,3 +153,12 @@ def test_intervals_follow_the_groups_of_the_fit():
             confidence_intervals(fitted, X, Y, groups=groups)
     with pytest.raises(ValueError, match="at least 5 groups"):
         confidence_intervals(forest.fit(X, Y, groups=WHO // 20), X, Y)
+
+
+def test_intervals_by_retraining_still_take_a_search_that_is_not_fitted():
+    search = GridSearchCV(clone(THEIRS).set_params(n_estimators=1), {"max_depth": [2]}, cv=2)
+    retrain = partial(sobolmda.retrain_mda, cv=2)
+    for groups in (None, WHO):
+        result = confidence_intervals(search, X[["dose"]], Y, importance=retrain, groups=groups,
+                                      n_subsamples=2)
+        assert np.isfinite(result.std_error).all()

@@ -11,7 +11,15 @@ import pytest
 from oracles import assert_close
 from sklearn.base import BaseEstimator, clone
 from sklearn.linear_model import LinearRegression
-from store_release import SCIKIT_LEARN, STORED, grow_forests, measure, public_objects, refit_linear_models
+from store_release import (
+    SCIKIT_LEARN,
+    STORED,
+    grow_forests,
+    measure,
+    public_objects,
+    refit_linear_models,
+    use_own_forest,
+)
 
 import sobolmda
 
@@ -141,3 +149,10 @@ def test_results_stored_by_the_first_release_still_open():
     assert (stored["intervals"].lower < stored["intervals"].upper).all()
     assert stored["selector"].transform(X).tolist() == X[:, :1].tolist()
     assert "total_sobol" in repr(stored["decomposition"]) and "lower" in repr(stored["intervals"])
+
+
+def test_our_own_stored_forests_predict_and_are_measured_as_they_were():
+    stored = load("0.1.0-own-forests")
+    assert len(stored) == 2
+    for arguments, values in stored:
+        assert_close(use_own_forest(*arguments), values)

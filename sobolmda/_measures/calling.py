@@ -63,9 +63,16 @@ def uses_own_draws(measure: Callable[..., Any]) -> bool:
     return needs_forest(measure) and not needs_test_rows(measure) and not _makes_folds(measure)
 
 
+def _innermost(fitted: Any) -> Any:
+    try:
+        return open_model(fitted).model
+    except ValueError:  # a wrapper that holds no fitted model, which `retrain_mda` takes all the same
+        return None
+
+
 def drawn_groups(fitted: Any) -> Array | None:
     """The number of each row's group, if a fitted model is a forest that drew whole groups."""
-    forest = open_model(fitted).model
+    forest = _innermost(fitted)
     return getattr(forest, "_draws", {}).get("groups") if isinstance(forest, GrownForest) else None
 
 
@@ -77,10 +84,10 @@ def group_doubts(measure: Callable[..., Any], fitted: Any) -> Iterator[str]:
                f"{effect} Use sobol_mda with a ForestRegressor or ForestClassifier, or retrain_mda.")
     if not uses_own_draws(measure) or drawn_groups(fitted) is not None:
         return
-    forest = open_model(fitted).model
+    forest = _innermost(fitted)
     cure = "Use a ForestRegressor or ForestClassifier, or retrain_mda."
     if isinstance(forest, GrownForest):
-        cure = ("Give it at least two groups; a search hands them on only after "
+        cure = ("Fit it with two or more groups. A search hands them on only after "
                 "sklearn.set_config(enable_metadata_routing=True).")
     if hasattr(forest, "bootstrap"):
         yield (f"{IGNORED_GROUPS} This {type(forest).__name__} drew single rows, so an out-of-bag row has "

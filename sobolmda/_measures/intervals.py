@@ -129,7 +129,7 @@ def _read_strata(
     return sample, class_codes(labels[:, 0], find_classes(labels[:, :1])[0])
 
 # %% ../../nbs/measures/11_intervals.ipynb #c7
-def _read_subjects(
+def _choose_groups(
     groups: Any, n_rows: int, sample: Sample, measure: Callable[..., Any], fitted: Any
 ) -> Array | None:
     """The number of each row's group. By default they are the groups that the forest drew."""
@@ -142,8 +142,8 @@ def _read_subjects(
     if isinstance(sample.X, RawTable):
         labels = labels[sample.X.response.rows]
     numbers = number_groups(labels, sample.weights)
-    is_checked = fitted is not None and uses_own_draws(measure) and isinstance(fitted, GrownForest)
-    if is_checked and (drawn is None or not np.array_equal(drawn, numbers)):
+    has_others = isinstance(fitted, GrownForest) if drawn is None else not np.array_equal(drawn, numbers)
+    if has_others and uses_own_draws(measure):
         raise ValueError("The forest was not fitted with these groups, so its out-of-bag rows are not those "
                          "of unseen groups. Call its fit(X, y, groups=groups) first.")
     return numbers
@@ -226,7 +226,7 @@ def confidence_intervals(
             f"Intervals need at least {_LEAST_ROWS} rows, to refit on subsamples; got {len(strata)}."
         )
     fitted = None if model is None else forest
-    numbers = _read_subjects(groups, X.shape[0], sample, importance, fitted)
+    numbers = _choose_groups(groups, X.shape[0], sample, importance, fitted)
     sample = replace(sample, groups=numbers)
     if numbers is not None:
         strata = _strata_of_groups(strata, numbers)

@@ -174,5 +174,6 @@ def copy_doubts(get_X: Callable[[], Any], targets: Array, groups: Array | None =
     if _are_too_regular(counts, y_prints[first_rows]) or _count_rare_copies(X, x_prints, y_prints) >= least:
         yield (f"{COPIED} {len(targets) - len(counts):,} of {len(targets):,} repeat an earlier row, in X and "
                "y, which is more than chance explains. A model looks such a row up, so R2 is too high and "
-               "useless features seem to matter. Drop the duplicate rows; to weight a class, use "
+               "useless features seem to matter. Drop the duplicate rows, or fit a ForestRegressor or "
+               "ForestClassifier with groups that keep each row with its copies. To weight a class, use "
                "sample_weight and not upsampling.")

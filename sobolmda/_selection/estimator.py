@@ -6,6 +6,7 @@
 __all__ = ['SobolMDA']
 
 # %% ../../nbs/selection/02_estimator.ipynb #c2
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._engine.refitting import Sample, refit, template
+from .._forests.grown import GrownForest
 from .._growing.estimators import ForestRegressor
 from .._inputs.options import draw_seed
 from .._inputs.response import check_not_censored, read_weights, y_as_array
@@ -101,8 +103,9 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         # A frozen forest will do, since the measure checks that it was fitted on these rows.
         model = template(model, draw_seed(self.random_state), may_be_frozen=True)
         weights = read_weights(sample_weight, X.shape[0])
-        with quiet():  # the measure repeats the doubts of the fit
+        with quiet() if isinstance(model, GrownForest) else nullcontext():  # the measure repeats its doubts
             self.estimator_ = refit(model, Sample(X, y, weights, read_groups(groups, X.shape[0])))
+        with quiet():
             result = sobol_mda(self.estimator_, X, y, sample_weight=weights, n_jobs=self.n_jobs,
                                progress=self.progress)
         if groups is not None:
