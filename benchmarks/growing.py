@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
-from run import CASES, peak_megabytes, seconds, set_up, sobol_mda
+from run import CASES, LIMIT, peak_megabytes, seconds, set_up, sobol_mda
 from sklearn.base import clone, is_classifier
 
 from sobolmda import ForestClassifier, ForestRegressor
@@ -67,7 +67,7 @@ def measure_case(name: str, with_peers: bool) -> dict[str, float]:
     figures |= dict.fromkeys(["ydf", "ranger", "ranger and permutation"], np.nan)
     if with_peers and peers.is_present("ydf"):
         import_module("ydf")
-        [figures["ydf"]] = seconds(partial(fit_ydf, ours, X, y), rounds=3, budget=5)
+        figures["ydf"], _ = peers.time_within(partial(fit_ydf, ours, X, y), LIMIT)
     if with_peers and peers.is_present("R:ranger"):
         settings = ours.n_estimators, ours.max_features_, int(is_classifier(ours))
         [times] = peers.run_r("time_ranger.R", X, y, *settings)

@@ -81,7 +81,8 @@ def _in_child(call: Callable[[], Any], fit: float, pipe: Any) -> None:
     pipe.send(own_times or (elapsed, fit + elapsed))
 
 
-def _time_one(call: Callable[[], Any], fit: float, limit: float) -> str:
+def time_within(call: Callable[[], Any], limit: float, fit: float = 0) -> tuple[float, float]:
+    """The seconds of a call, and with `fit` added. They are infinite beyond `limit`, and NaN if it fails."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_in_child, args=(call, fit, sender))
@@ -90,8 +91,15 @@ def _time_one(call: Callable[[], Any], fit: float, limit: float) -> str:
     if child.is_alive():
         os.killpg(child.pid, signal.SIGKILL)
         child.join()
+        return np.inf, np.inf
+    return receiver.recv() if receiver.poll() else (np.nan, np.nan)
+
+
+def _time_one(call: Callable[[], Any], fit: float, limit: float) -> str:
+    alone, with_fit = time_within(call, limit, fit)
+    if np.isinf(alone):
         return f"over {limit:.0f} s"
-    return "{:.2f} ({:.1f})".format(*receiver.recv()) if receiver.poll() else "failed"
+    return "failed" if np.isnan(alone) else f"{alone:.2f} ({with_fit:.1f})"
 
 
 def time_all(forest: Any, X: np.ndarray, y: np.ndarray, fit: float, limit: float) -> dict[str, str]:

@@ -145,7 +145,7 @@ def test_hundreds_of_levels_are_learnt_and_noise_is_not():
 
 
 def test_a_column_far_from_zero_keeps_its_digits():
-    clock = np.arange(200.0)[:, None]
+    clock = np.arange(300.0)[:, None]
     y = clock[:, 0] % 20 > 9
     assert np.array_equal(clone(SMALL).fit(1.7e12 + clock, y).predict(1.7e12 + clock),
                           clone(SMALL).fit(clock, y).predict(clock))

@@ -37,6 +37,7 @@ from sobolmda._inputs.tables import (
 # %% ../../nbs/inputs/17_schema.ipynb #c5
 Schema = dict[str, Any]
 _BLOCK_CELLS = 2**18
+_JOINED_ROWS = 128  # NumPy is slow on short rows, so this many are taken as one
 _FAR = 64  # a column is far from 0 if its middle is this many times half its range
 _FLOAT32 = np.finfo(np.float32)
 
@@ -69,6 +70,12 @@ def _make_schema(n_levels: Array, sources: Array, is_measured: Array) -> Schema:
 
 
 def _extremes(block: Array) -> Array:
+    """The least and the greatest value of each column, with NaN left aside."""
+    n_joined = len(block) // _JOINED_ROWS * _JOINED_ROWS
+    has_short_rows = block.ndim == 2 and block.flags.c_contiguous and block.shape[1] < _JOINED_ROWS
+    if n_joined and has_short_rows:
+        joined = _extremes(block[:n_joined].reshape(-1, _JOINED_ROWS * block.shape[1]))
+        block = np.vstack([joined.reshape(-1, block.shape[1]), block[n_joined:]])
     return np.array([np.fmin.reduce(block), np.fmax.reduce(block)], np.float64)
 
 
