@@ -84,7 +84,7 @@ def orders(n=240, seed=0):
         "city": rng.choice(["Lima", "Oslo", "Pune"], n),
         "noise": rng.normal(size=n),
     })
-    y = (3 * (typed["sent"].dt.weekday > 4) + 3 * (typed["city"] == "Oslo") + rng.normal(size=n)).round(2)
+    y = (3 * (typed["sent"].dt.day_of_week > 4) + 3 * (typed["city"] == "Oslo") + rng.normal(size=n)).round(2)
     swap = str.maketrans(",.", ".,")
     raw = typed.assign(
         sent=typed["sent"].dt.strftime("%m/%d/%y"),
