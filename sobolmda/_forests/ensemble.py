@@ -52,6 +52,10 @@ class Ensemble(ABC):
     is_measured: Array | None = None  # for each column of the matrix, if some may have been left out
     level_starts: Array | None = None  # if columns of labels are compared by their `level_ranks`
 
+    def __getstate__(self) -> dict[str, Any]:
+        """All but `opened`, the user's model, which holds every tree. Only the checks of inputs read it."""
+        return {name: value for name, value in vars(self).items() if name != "opened"}
+
     def holding(self, trees: dict[int, Any]) -> "Ensemble":
         """A copy that has only these trees. Any other is then neither kept nor pickled."""
         part = copy.copy(self)

@@ -22,7 +22,7 @@ from .wrappers import Opened, check_fitted, is_foreign
 from .._inputs.cells import find_texts
 from .._inputs.labels import find_levels
 from .._inputs.reading import check_faults
-from .._inputs.response import Response, class_codes
+from .._inputs.response import Response, check_outputs, class_codes
 from .._inputs.rows import Rows, read_rows
 from .._inputs.schema import Schema, make_matrix
 from .._inputs.tables import Array
@@ -54,9 +54,7 @@ class GrownForest(BaseEstimator):
         """Any rows with their y, whose labels are spelt as they were at fit."""
         rows = read_rows(X, y, sample_weight, is_classifier(self))
         check_faults(rows.outputs)
-        if rows.values.shape[1] != self.n_outputs_:
-            raise ValueError(f"y has {rows.values.shape[1]} columns, but the forest was fitted on "
-                             f"{self.n_outputs_}. Pass the same outputs.")
+        check_outputs(rows.values.shape[1], self.n_outputs_)
         values = rows.values
         for output, classes in enumerate(self._all_classes() or []):
             if values.dtype == object and classes.dtype.kind == "U":
@@ -135,10 +133,6 @@ class GrownEnsemble(Ensemble):
             self.level_starts = level_starts(forest._schema)
         self.reading = forest.reading_
         self.is_measured = forest._schema["is_measured"][self.sources]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """All but the user's model, which holds every tree. Only the checks of the inputs read it."""
-        return {name: value for name, value in vars(self).items() if name != "opened"}
 
     def read_X(self, X: Any) -> Any:
         return make_matrix(self.opened.model._schema, X)

@@ -49,9 +49,8 @@ def open_forest(forest: Any) -> tuple[Ensemble, Opened]:
 
 
 def read_columns(ensemble: Ensemble, opened: Opened, X: Any) -> Columns:
-    """Pass `X` through to a forest's trees."""
+    """Pass a table, as `as_table` gives it, through to a forest's trees."""
     steps = opened.steps
-    X = as_table(X)
     if steps and len(X.shape) == 1:  # documents, for a vectoriser
         read = partial(_for_trees, ensemble, steps)
         return _transformed_columns(ensemble, steps, X, read(X), read)

@@ -34,7 +34,7 @@ from sobolmda._forests.training_data import (
     wrong_weights,
 )
 from .wrappers import Opened, is_foreign
-from .._inputs.response import Response, class_codes
+from .._inputs.response import Response, check_outputs, class_codes
 from .._inputs.tables import Array, as_numbers, check_width
 from .._kernels.records import Record
 from .._kernels.table import Table
@@ -64,10 +64,6 @@ class SklearnEnsemble(Ensemble):
                              if is_foreign(part)), None)
         self.misplacing: Array | None = None  # features below whose splits the records cannot be matched
 
-    def __getstate__(self) -> dict[str, Any]:
-        """All but the user's model, which holds every tree. Only the checks of the inputs read it."""
-        return {name: value for name, value in vars(self).items() if name != "opened"}
-
     def read_X(self, X: Any) -> Any:
         X = as_numbers(X, np.float32)
         check_width(X.shape[1], self.opened.model.n_features_in_)
@@ -76,11 +72,7 @@ class SklearnEnsemble(Ensemble):
     def read_response(self, y: Any, values: Array, weights: Array | None) -> tuple[Any, Array | None]:
         model = self.opened.model
         first = self.trees[0].estimator
-        if values.shape[1] != first.n_outputs_:
-            raise ValueError(
-                f"y has {values.shape[1]} columns, but the forest was fitted on {first.n_outputs_}. "
-                "Pass the same outputs."
-            )
+        check_outputs(values.shape[1], first.n_outputs_)
         classes = None
         rule = None
         if is_classifier(model):

@@ -4,10 +4,10 @@
 
 # %% auto #0
 __all__ = ['read_feature', 'varies', 'choose_rows', 'check_faults', 'read_features', 'describe_outputs', 'describe_features',
-           'RawTable', 'read_table']
+           'no_usable_column', 'RawTable', 'read_table']
 
 # %% ../../nbs/inputs/03_reading.ipynb #c2
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -156,6 +156,12 @@ def describe_features(labels: list[Any], columns: list[Column]) -> Iterator[str]
     for remark, names in names_by_remark.items():
         yield f"{listed(names, _N_NAMES_SHOWN)}: {remark}."
 
+
+def no_usable_column(labels: list[Any], about_features: Iterable[str]) -> str:
+    """What to say of a table whose columns were all left out."""
+    found = " ".join(["X has no column that varies and can be used.", *about_features])
+    return found + separator_cure(labels)
+
 # %% ../../nbs/inputs/03_reading.ipynb #c11
 _LEAST_ROWS = 10
 _COPIES = 2  # a sparse X is made dense, and then read
@@ -220,8 +226,7 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
     _check_classes(response)
     about_features = list(describe_features(labels, columns))
     if not any(map(varies, columns)):
-        found = " ".join(["X has no column that varies and can be used.", *about_features])
-        raise ValueError(found + separator_cure(labels))
+        raise ValueError(no_usable_column(labels, about_features))
     about_task = response.describe_task("pass task='classification'")
     reading = (about_task, about_rows, *describe_outputs(response), *about_features)
     return RawTable(labels, columns, response, weights, X.shape[0], reading, tuple(doubts))

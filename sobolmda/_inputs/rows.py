@@ -41,7 +41,7 @@ def read_rows(X: Any, y: Any, sample_weight: Any, has_classes: bool) -> Rows:
     reading = tuple(describe_outputs(response))
     if len(used) == n_rows:
         return Rows(X, response.values, weights, used, response.columns, reading)
-    # The stand-ins are spread over the table, since a permutation may take their values.
+    # The rows that lend their cells are spread over the table, since a permutation may take their values.
     places = np.linspace(0, len(used) - 1, n_rows).astype(int)
     places[used] = np.arange(len(used))
     all_weights = np.zeros(n_rows)

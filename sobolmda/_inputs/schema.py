@@ -18,10 +18,10 @@ from .cells import quote
 from .column_types import each_column
 from .columns import Column, Kind
 from .encoding import date_parts
-from .exports import check_header, separator_cure
+from .exports import check_header
 from .memory import FLOAT_BYTES, require_memory
 from .new_rows import PLAIN, UNUSED, Rule, count_levels, follow_rule, make_rule
-from .reading import check_faults, describe_features, read_features
+from .reading import check_faults, describe_features, no_usable_column, read_features
 from sobolmda._inputs.tables import (
     Array,
     ReadTable,
@@ -116,8 +116,7 @@ def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schem
         schema["rules"] = {j: rule for j, rule in enumerate(rules) if rule != PLAIN}
         schema["reading"] = tuple(describe_features(labels, columns))
         if not schema["is_measured"].any():
-            found = " ".join(["X has no column that varies and can be used.", *schema["reading"]])
-            doubts.append(found + separator_cure(labels))
+            doubts.append(no_usable_column(labels, schema["reading"]))
         extremes = np.column_stack([_extremes(part) for column, rule in zip(columns, rules, strict=True)
                                     for part in _quantities(column, rule)])
     schema["offsets"] = _offsets(extremes[0], extremes[1], schema["sources"], labels)
