@@ -6,44 +6,46 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy import special
 
 from sobolmda import datasets
 
+Array = np.ndarray
 N_DRAWS = 2_000_000  # for a true index
 
 
 class Uniform:
-    def __init__(self, p, low=0, high=1):
+    def __init__(self, p: int, low: float = 0, high: float = 1) -> None:
         self.p = p
         self.bounds = low, high
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         return rng.uniform(*self.bounds, (n, self.p))
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         """New values of one feature, given the others."""
         return rng.uniform(*self.bounds, len(X))
 
 
 class Gaussian:
-    def __init__(self, covariance):
+    def __init__(self, covariance: Array) -> None:
         self.covariance = covariance
         self.precision = np.linalg.inv(covariance)
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         return rng.multivariate_normal(np.zeros(len(self.covariance)), self.covariance, n)
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         row = self.precision[j]
         return rng.normal(X[:, j] - X @ row / row[j], row[j] ** -0.5)
 
 
 class Lognormal(Gaussian):
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         return np.exp(super().draw(n, rng))
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         return np.exp(super().redraw(np.log(X), j, rng))
 
 
@@ -52,12 +54,12 @@ class Shop:
 
     levels = (6, 6, 8, 20)
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         X = np.column_stack([*(rng.integers(k, size=n) for k in self.levels), rng.normal(size=(n, 3))])
         X[:, 1] = self.redraw(X, 1, rng)
         return X
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         fresh = rng.normal(size=len(X)) if j > 3 else rng.integers(self.levels[j], size=len(X))
         return np.where(rng.random(len(X)) < 0.7, X[:, 1 - j], fresh) if j < 2 else fresh
 
@@ -68,18 +70,18 @@ class Derived:
     Those others must have no effect of their own: they are not redrawn by their true law.
     """
 
-    def __init__(self, others, position, formula, noise):
+    def __init__(self, others: Any, position: int, formula: Callable, noise: float) -> None:
         self.others = others
         self.position = position
         self.formula = formula
         self.noise = noise
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         X = self.others.draw(n, rng)
         X[:, self.position] = self.redraw(X, self.position, rng)
         return X
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         if j == self.position:
             return rng.normal(self.formula(X.T), self.noise)
         return self.others.redraw(X, j, rng)
@@ -91,11 +93,11 @@ class Markers:
     p = 40
     change = 0.15
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         changes = rng.random((n, self.p)) < [0.5] + [self.change] * (self.p - 1)
         return changes.cumsum(axis=1) % 2.0
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         votes = sum(2 * X[:, k] - 1 for k in (j - 1, j + 1) if 0 <= k < self.p)
         return 1.0 * (rng.random(len(X)) < special.expit(votes * special.logit(1 - self.change)))
 
@@ -103,26 +105,26 @@ class Markers:
 class WithBlanks(Uniform):
     """Uniforms, of which a fifth are missing."""
 
-    def draw(self, n, rng):
+    def draw(self, n: int, rng: Generator) -> Array:
         return np.where(rng.random((n, self.p)) < 0.2, np.nan, super().draw(n, rng))
 
-    def redraw(self, X, j, rng):
+    def redraw(self, X: Array, j: int, rng: Generator) -> Array:
         return np.where(rng.random(len(X)) < 0.2, np.nan, super().redraw(X, j, rng))
 
 
-def chain(p, rho):
+def chain(p: int, rho: float) -> Array:
     return rho ** np.abs(np.subtract.outer(np.arange(p), np.arange(p)))
 
 
-def normal(deviation):
+def normal(deviation: float) -> Callable:
     return lambda mean, rng: rng.normal(mean, deviation)
 
 
-def yes_or_no(chance, rng):
+def yes_or_no(chance: Array, rng: Generator) -> Array:
     return rng.random(len(chance)) < chance
 
 
-def one_of_several(chances, rng):
+def one_of_several(chances: Array, rng: Generator) -> Array:
     codes = (rng.random(chances.shape[1]) > chances.cumsum(axis=0)[:-1]).sum(axis=0)
     return np.array(list("abcdefgh"))[codes]
 
@@ -184,7 +186,7 @@ EXAMPLES = {"Example 1": datasets.make_interactions, "Example 2": datasets.make_
 TEN = [*EXAMPLES, *STANDARD]
 
 
-def as_columns(y):
+def as_columns(y: Array) -> Array:
     """A response as the columns whose squared error is the loss: (column, row)."""
     if y.dtype.kind == "U":
         return 1.0 * (np.unique(y)[:, None] == y)
@@ -192,7 +194,7 @@ def as_columns(y):
 
 
 @cache
-def true_indices(name):
+def true_indices(name: str) -> Array:
     """Half the mean squared change of E[Y | X] when a feature is redrawn given the others, over Var(Y)."""
     if name in EXAMPLES:
         return EXAMPLES[name](1).total_sobol
@@ -208,7 +210,7 @@ def true_indices(name):
     return np.array(lost) / as_columns(model.respond(mean, rng)).var(axis=1).sum()
 
 
-def sample(name, seed, n_rows=None):
+def sample(name: str, seed: int, n_rows: int | None = None) -> tuple[pd.DataFrame, Array]:
     """A data frame and its response."""
     if name in EXAMPLES:
         data = EXAMPLES[name](random_state=seed)
@@ -223,5 +225,5 @@ def sample(name, seed, n_rows=None):
     return X, y
 
 
-def summed_error(values, truth):
+def summed_error(values: Array, truth: Array) -> float:
     return np.abs(values.clip(0) - truth).sum()

@@ -6,135 +6,59 @@
 __all__ = ['total_sobol']
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c2
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from .._engine.parallel import progress_bar
-from .._engine.problem import Problem, lay_out
-from .._engine.scoring import sum_trees
-from .._forests.ensemble import Ensemble
-from .._forests.scikit_learn import SklearnEnsemble
-from .._forests.wrappers import open_model
-from .ridge import additive_design, ridge_predictions
-from .screening import clear_features, forward_selection, imputed, with_stand_ins
-from .stacking import stack
+from .._engine.parallel import count_workers, progress_bar
+from .._engine.scoring import Scores, per_row_array
+from .basis import make_basis
+from .outcomes import Output, read_table_groups, split_outputs
+from .steps import Estimate, estimate
 from .._inputs.encoding import encode, one_number_each
-from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
+from .._inputs.feature_groups import FeatureGroups, make_grouping
 from .._inputs.memory import require_memory
 from .._inputs.options import draw_seed
-from .._inputs.reading import read_table
+from .._inputs.reading import RawTable, read_table
 from .._inputs.response import Response, make_response
 from .._inputs.tables import Array
-from .._kernels.table import Table
-from .._kernels.traversal import RoutedTree
-from .._kernels.workspace import Workspace
-from .._measures.projection import project
 from .._results.importance import Importance
+from .._results.neighbours import neighbour_doubts
 from .._results.reporting import make_result, row_doubts
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
-class _OwnForest(SklearnEnsemble):
-    """A forest that was grown here: it needs no check, and its cells take weighted means."""
-
-    def route(
-        self, index: int, counts: Array, is_query: Array, table: Table, response: Response,
-        workspace: Workspace,
-    ) -> RoutedTree:
-        weights = counts * response.weights
-        return Ensemble.route(self, index, weights, is_query, table, response, workspace)
+_BYTES_PER_PREDICTION = 40  # of a row, a set and a target column: three learners, and one forest's sums
+_PERCENT = 100
 
 
-@dataclass(frozen=True)
-class _Grower:
-    """Fits members. Each is its held-out predictions, (row, 1 + group, column)."""
-
-    X: Array
-    response: Response
-    grouping: Grouping  # over the columns of `X`
-    rng: np.random.Generator
-    n_jobs: int | None
-    bar: Any
-
-    def ridge(self, n_waves: int) -> Array | None:
-        n_rows, width = len(self.X), self.X.shape[1] * (1 + n_waves)
-        if min(n_rows, width) > 2000 or n_rows * width > 5e7:
-            return None
-        Z, sources = additive_design(self.X, n_waves) if n_waves else (self.X, slice(None))
-        grouping = Grouping(self.grouping.names, self.grouping.members[:, sources])
-        targets = self.response.targets
-        fitted = ridge_predictions(Z.astype(np.float64), targets, self.response.weights, grouping)
-        return fitted.clip(targets.min(axis=0), targets.max(axis=0), out=fitted)
-
-    def forest(self, kind: Any, n_trees: int, mtry: float, base: Array | None, **size: int) -> Array:
-        targets = self.response.targets - (0 if base is None else base[:, 0])
-        model = kind(n_trees, max_features=max(1, min(int(mtry), self.X.shape[1])), bootstrap=True,
-                     max_samples=min(len(self.X), 50_000), n_jobs=self.n_jobs,
-                     random_state=draw_seed(self.rng), **size)
-        model.fit(np.asfortranarray(self.X), targets[:, 0] if targets.shape[1] == 1 else targets)
-        ensemble = _OwnForest(open_model(model))
-        ensemble.read_draws()
-        problem = Problem(ensemble, lay_out(self.X, ensemble),
-                          replace(self.response, targets=targets), self.grouping, False, ())
-        tally = sum_trees(problem, project, np.arange(len(self.grouping.names)), self.n_jobs, self.bar)
-        fitted = np.zeros((len(targets), 1 + len(self.grouping.names), targets.shape[1]), np.float32)
-        counts = np.maximum(tally.counts, 1)[:, None, None]
-        np.divide(tally.shifts, counts, out=fitted[:, 1:], casting="same_kind")
-        fitted += tally.plain[:, None] / counts
-        return fitted if base is None else fitted + base
-
-    def only(self, columns: Array) -> "_Grower":
-        grouping = Grouping(self.grouping.names, self.grouping.members[:, columns])
-        return replace(self, X=self.X[:, columns], grouping=grouping)
-
-# %% ../../nbs/indices/01_total_sobol.ipynb #c6
-_N_TREES = 770  # in all the forests below, for the progress bar
+def _row_doubts(
+    get_X: Callable[[], Array], scores: Scores, response: Response, given: Array | None, used: Array | None
+) -> list[str]:
+    """If the groups that were `used` only hold copies, the distinct rows may still be dependent."""
+    if given is None and used is not None:
+        rows = np.unique(used, return_index=True)[1]
+        return list(neighbour_doubts(lambda: get_X()[rows], response.targets[rows], scores.residuals[rows]))
+    return row_doubts(lambda rows: get_X()[rows], scores, response, used)
 
 
-def _refitted(grow: _Grower, smooth: Array, columns: Array, n_features: int) -> Array:
-    """`smooth`, but grown again on imputed columns for the 10 features and 10 groups that move it most."""
-    member, moved = smooth.copy(), np.abs(smooth[:, 1:] - smooth[:, :1]).sum(axis=(0, 2))
-    order = np.argsort(-moved)[: np.count_nonzero(moved)]
-    nothing = Grouping(("",), membership([[]], len(columns)))
-    seed, mtry, no_bar = draw_seed(grow.rng), 6 * np.sqrt(grow.X.shape[1]), progress_bar(0, "", "", False)
-    for group in [*order[order < n_features][:10], *order[order >= n_features][:10]]:
-        hidden = grow.grouping.columns(group)
-        if (X := imputed(grow.X, columns, hidden)) is not None:
-            again = replace(grow, X=X, grouping=nothing, rng=np.random.default_rng(seed), bar=no_bar)
-            fitted = again.forest(ExtraTreesRegressor, 80, mtry, None, min_samples_split=15)
-            member[:, 1 + group] = fitted[:, 0]
-    return member
+def _advance(bar: Any, output: int, n_outputs: int, share: float) -> None:
+    bar.update(max(0, round(_PERCENT * (output + share) / n_outputs) - bar.n))
 
 
-def _members(grow: _Grower, n_features: int) -> list[Array]:
-    n_rows, width = grow.X.shape
-    s, n_waves = np.sqrt(width), min(8, n_rows // (2 * width) - 1)
-    forest, extra = RandomForestRegressor, ExtraTreesRegressor
-    ridges = [ridge for waves in sorted({0, max(n_waves, 0)})
-              if (ridge := grow.ridge(waves)) is not None]
-    trend = ridges[-1] if ridges else None
-    greedy = [grow.forest(forest, 80, 4 * s, None, min_samples_split=5),
-              grow.forest(extra, 120, 6 * s, None, min_samples_split=2)]
-    members = [*ridges, *greedy,
-               grow.forest(forest, 100, s, None, min_samples_split=5),
-               grow.forest(extra, 120, 6 * s, trend, min_samples_split=3),
-               grow.forest(forest, 70, 3 * s, trend, min_samples_leaf=3)]
-    clear = clear_features([member[:, : 1 + n_features] for member in greedy], grow.response)
-    owners = grow.grouping.members[:n_features]
-    clear[owners[:, forward_selection(grow.X, grow.response)].nonzero()[0]] = True
-    if clear.any():
-        columns = np.unique(owners[clear].indices)
-        few, backed = grow.only(columns), grow.only(with_stand_ins(grow.X, columns))
-        smooth = few.forest(extra, 80, 6 * s, None, min_samples_split=15)
-        members += [smooth, _refitted(grow, smooth, columns, n_features),
-                    few.forest(forest, 80, min(0.6 * len(columns), 3 * s), None, min_samples_leaf=3),
-                    backed.forest(extra, 120, 6 * s, trend, min_samples_split=5)]
-    return members
+def _add_output(scores: Scores, found: Estimate, output: Output, response: Response, table: RawTable) -> None:
+    """Enter one output's estimate, in the unit of the response. A negative rise becomes 0."""
+    factors = output.scale**2 * (found.rises.sum(axis=1) > 0)
+    scores.rise[:, output.columns] = factors[:, None] * found.rises
+    scores.residuals[:, output.columns] = output.scale * found.residuals
+    if scores.per_row is not None and found.per_row is not None:
+        rows = table.response.rows
+        weight = response.column_weights[output.columns.start] * len(scores.per_row) / len(rows)
+        scores.per_row[rows] += weight * factors * found.per_row
 
-# %% ../../nbs/indices/01_total_sobol.ipynb #c8
+
 def total_sobol(
     X: Any,
     y: Any,
@@ -142,6 +66,7 @@ def total_sobol(
     task: str = "auto",
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
+    groups: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -158,13 +83,17 @@ def total_sobol(
         values. Text that is clearly numbers or dates is read so.
     y : response
         Read in the same way. Numbers mean regression; labels, booleans or a categorical type mean
-        classes. Rows with no y are left out.
+        classes. Rows with no y are left out. Several outputs are each measured on their own.
     task : {"auto", "regression", "classification"}
         Overrides that rule.
     feature_groups, per_row, n_jobs, progress
         As in `sobol_mda`.
     sample_weight : array-like, optional
         A weight for each row.
+    groups : array-like of shape (rows,), optional
+        A label for each row, such as its subject or its block of time. No model is scored on a group
+        that it has seen, so the values are those for new groups. Rows that are copies of each other
+        are kept together in any case.
     random_state : int, RandomState or Generator, optional
         Seeds the forests and the folds.
 
@@ -180,34 +109,33 @@ def total_sobol(
     >>> int(total_sobol(data.X, data.y, random_state=0).values.argmax())
     2
     """
-    rng = np.random.default_rng(draw_seed(random_state))
+    seed = draw_seed(random_state)
+    count_workers(n_jobs)
     table = read_table(X, y, task, sample_weight)
-    labels = table.labels
-    n_features = len(labels)
-    asked = make_grouping(labels, feature_groups)
+    given_groups = read_table_groups(groups, table, isinstance(X, RawTable))
+    asked = make_grouping(table.labels, feature_groups)
     response = make_response(y, table.response.values, table.response.classes(), table.weights)
-
-    # The single features come first, then the user's groups, if any.
-    sets = sparse.vstack([make_grouping(labels, None).members]
-                         + [asked.members] * (feature_groups is not None), format="csr")
-    require_memory(90 * response.targets.size * sets.shape[0], "total_sobol on this table",
+    n_sets = len(table.labels) + (0 if feature_groups is None else len(asked.names))
+    require_memory(_BYTES_PER_PREDICTION * response.targets.size * n_sets, "total_sobol on this table",
                    "Use fewer rows or columns, or fit one forest and call sobol_mda.")
-    matrix, sources = encode(table.columns)
-    grouping = Grouping(("",) * sets.shape[0], sets[:, sources])
-    with progress_bar(_N_TREES, "Total Sobol", "tree", progress) as bar:
-        members = _members(_Grower(matrix, response, grouping, rng, n_jobs, bar), n_features)
-    if feature_groups is not None:
-        members = [np.delete(member, np.s_[1 : 1 + n_features], axis=1) for member in members]
 
-    scores = stack(members, response, per_row, draw_seed(rng))
-    worthless = scores.rise @ response.column_weights <= 0
-    scores.rise[worthless] = 0
-    if scores.per_row is not None:
-        kept = table.response.rows
-        parts = scores.per_row * ~worthless * (table.n_given / len(kept))
-        scores.per_row = np.zeros((table.n_given, len(asked.names)))
-        scores.per_row[kept] = parts
-    doubts = row_doubts(lambda rows: one_number_each(table.columns)[rows], scores, response)
+    get_X = partial(one_number_each, table.columns)
+    outputs, about_copies = split_outputs(response, get_X, given_groups, seed)
+    inputs = encode(table.columns)
+    sampled = make_basis(inputs, seed)
+    features = make_grouping(table.labels, None).members[:, inputs.sources]
+    sets = asked.members[:, inputs.sources]
+
+    n_rows, width = response.targets.shape
+    scores = Scores(np.zeros((len(asked.names), width)), np.ones(n_rows), np.zeros((n_rows, width)),
+                    per_row_array(per_row, table.n_given, len(asked.names)))
+    with progress_bar(_PERCENT, "Total Sobol", "%", progress) as bar:
+        for place, output in enumerate(outputs):
+            found = estimate(sampled, output.outcome, features, None if feature_groups is None else sets,
+                             per_row, n_jobs, partial(_advance, bar, place, len(outputs)))
+            _add_output(scores, found, output, response, table)
+
+    doubts = _row_doubts(get_X, scores, response, given_groups, outputs[0].outcome.groups)
     result = make_result(scores, response, asked.names, "Total Sobol", [*table.doubts, *doubts])
-    return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0), reading=table.reading,
-                   measured=asked.members[:, sources].sum(axis=1) > 0)
+    return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0),
+                   reading=(*table.reading, *about_copies), measured=sets.sum(axis=1) > 0)

@@ -16,7 +16,6 @@ import numpy as np
 from .cells import counted, find_texts, listed, pick, quote
 from .column_types import column_cells, each_column, is_categorical, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
-from .encoding import N_INDICATORS
 from sobolmda._inputs.exports import (
     check_header,
     date_remarks,
@@ -195,16 +194,6 @@ def _check_classes(response: RawResponse) -> None:
             )
 
 
-def _with_encoding_remark(column: Column) -> Column:
-    n_labels = len(column.names)
-    is_identifier = (column.values == n_labels).any()
-    if n_labels <= N_INDICATORS or is_identifier:
-        return column
-    remark = (f"{n_labels:,} labels, of which only the {N_INDICATORS} commonest are told apart well, "
-              "so its value may be too low")
-    return replace(column, remarks=(*column.remarks, remark))
-
-
 def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) -> RawTable:
     """Read a raw table. One that was read before is returned as it is."""
     if isinstance(X, RawTable):
@@ -218,7 +207,6 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
     check_header(labels)
     response, weights, about_rows = choose_rows(y, X.shape[0], task, sample_weight)
     columns, doubts = read_features(X, response.rows, response.columns)
-    columns = list(map(_with_encoding_remark, columns))
 
     if len(response.rows) < _LEAST_ROWS:
         raise ValueError(f"This needs at least {_LEAST_ROWS} rows of positive weight that have a y; got "

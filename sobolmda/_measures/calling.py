@@ -58,6 +58,10 @@ def _makes_folds(measure: Callable[..., Any]) -> bool:
     return {"cv", "groups"} <= set(_parameters(measure))
 
 
+def _takes_groups(measure: Callable[..., Any]) -> bool:
+    return _makes_folds(measure) or reads_raw_table(measure)
+
+
 def uses_own_draws(measure: Callable[..., Any]) -> bool:
     """Whether the measure can only tell unseen rows by the forest's own draws."""
     return needs_forest(measure) and not needs_test_rows(measure) and not _makes_folds(measure)
@@ -79,9 +83,10 @@ def drawn_groups(fitted: Any) -> Array | None:
 def group_doubts(measure: Callable[..., Any], fitted: Any) -> Iterator[str]:
     """Doubts about a measure and a model that cannot keep the given groups whole."""
     effect = "So a feature that only tells the group may seem to matter."
-    if not needs_forest(measure) and not _makes_folds(measure):
+    if not needs_forest(measure) and not _takes_groups(measure):
         yield (f"{IGNORED_GROUPS} This measure takes none, and scores rows beside others of their group. "
-               f"{effect} Use sobol_mda with a ForestRegressor or ForestClassifier, or retrain_mda.")
+               f"{effect} Use total_sobol, retrain_mda, or sobol_mda with a ForestRegressor or "
+               "ForestClassifier.")
     if not uses_own_draws(measure) or drawn_groups(fitted) is not None:
         return
     forest = _innermost(fitted)
@@ -99,6 +104,8 @@ def _fold_options(measure: Callable[..., Any], groups: Array) -> dict[str, Any]:
     n_groups = len(set(groups.ravel().tolist()))
     if n_groups == 1:
         return {}
+    if not _makes_folds(measure):
+        return {"groups": groups}
     cv = inspect.signature(measure).parameters["cv"].default
     n_folds = DEFAULT_FOLDS if cv is None else cv
     if isinstance(n_folds, Integral) and int(n_folds) > n_groups:
@@ -123,7 +130,7 @@ def call_measure(
             options[key] = value
     if model is not None and reads_raw_table(measure) and "task" not in set_by_user:
         options["task"] = "classification" if is_classifier(model) else "regression"
-    if sample.groups is not None and _makes_folds(measure) and "groups" not in set_by_user:
+    if sample.groups is not None and _takes_groups(measure) and "groups" not in set_by_user:
         options |= _fold_options(measure, sample.groups)
     with quiet():
         if needs_forest(measure):

@@ -162,6 +162,6 @@ def neighbour_doubts(get_X: Callable[[], Any], targets: Array, residuals: Array)
     """Doubts about rows that share their noise. `get_X` gives their features, as an array or a CSR matrix."""
     if len(targets) >= _LEAST_ROWS and (finding := _finding(get_X, targets, residuals)):
         yield (f"{DEPENDENT} {finding}. So R2 may be too high, and a feature that only tells the subject or "
-               "the time may seem to matter. Fit a ForestRegressor or ForestClassifier with "
-               "groups=subjects, or with long blocks of time as groups. retrain_mda takes groups too, "
-               "and cv=TimeSeriesSplit().")
+               "the time may seem to matter. Pass groups=subjects, or long blocks of time as groups, to "
+               "total_sobol or to the fit of a ForestRegressor or ForestClassifier. retrain_mda takes groups "
+               "too, and cv=TimeSeriesSplit().")
