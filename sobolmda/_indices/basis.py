@@ -6,7 +6,7 @@
 __all__ = ['N_WAVES', 'Term', 'Basis', 'multiply', 'Sampled', 'make_basis']
 
 # %% ../../nbs/indices/06_basis.ipynb #c2
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
@@ -19,7 +19,8 @@ from .._inputs.tables import Array
 # %% ../../nbs/indices/06_basis.ipynb #c4
 N_WAVES = 8
 _MOST_WAVES = 5000  # of all columns together; a wide table has fewer for each
-_MOST_INDICATORS = 1000  # of one column; its rarer levels are left to the forests
+_MOST_INDICATORS = 800  # of one column; its rarer levels are left to the forests
+_CELLS_AT_ONCE = 2**20
 _NO_LEVEL = -1  # of a value or a wave
 _BLANK = -2  # in the place of a level: the indicator of a missing number
 
@@ -34,7 +35,6 @@ class Basis:
     columns: Array
     orders: Array
     levels: Array
-    shares: Array  # of the rows, on which an indicator is 1; for any other function, 1
     means: Array  # that are subtracted
     deviations: Array  # that are divided by
 
@@ -59,12 +59,15 @@ class Basis:
         result /= self.deviations[functions, None]
         return result
 
-    def evaluate_terms(self, terms: Sequence[Term], rows: Array) -> Array:
-        """Some products of the functions: (term, row)."""
+    def blocks(self, terms: Sequence[Term], rows: Array) -> Iterator[tuple[Array, Array]]:
+        """Some of the rows at a time, with the values of the terms: (term, row), in float64."""
         functions = sorted({function for term in terms for function in term})
         place_of = {function: place for place, function in enumerate(functions)}
         placed = [tuple(place_of[function] for function in term) for term in terms]
-        return multiply(self.evaluate(np.array(functions, int), rows), placed)
+        step = max(1, _CELLS_AT_ONCE // len(terms))
+        for start in range(0, len(rows), step):
+            part = rows[start : start + step]
+            yield part, multiply(self.evaluate(np.array(functions, int), part), placed).astype(np.float64)
 
     def columns_of(self, terms: Sequence[Term]) -> Array:
         """The columns that these terms read."""
@@ -106,21 +109,19 @@ def _sample_rows(n_rows: int, n_functions: int, seed: int) -> Array:
     return np.sort(np.random.default_rng(seed).choice(n_rows, size, replace=False))
 
 
-def _list_functions(inputs: Inputs, n_waves: int) -> list[tuple[int, int, int, float]]:
-    """The column, the order, the level and the share of each function."""
-    n_rows = inputs.ranks.shape[1]
-    blank_shares = np.isnan(inputs.ranks).mean(axis=1)
+def _list_functions(inputs: Inputs, n_waves: int) -> list[tuple[int, int, int]]:
+    """The column, the order and the level of each function."""
+    n_blanks = np.isnan(inputs.ranks).sum(axis=1)
     functions = []
     for column, n_distinct in enumerate(inputs.n_distinct.tolist()):
         if inputs.is_labelled[column]:
-            counts = np.bincount(inputs.ranks[column].astype(int))[:_MOST_INDICATORS]
-            functions += [(column, 0, level, count / n_rows) for level, count in enumerate(counts.tolist())]
+            functions += [(column, 0, level) for level in range(min(n_distinct, _MOST_INDICATORS))]
             continue
         if n_distinct > 1:
-            functions.append((column, 0, _NO_LEVEL, 1.0))
-        if blank_shares[column]:
-            functions.append((column, 0, _BLANK, blank_shares[column]))
-        functions += [(column, order, _NO_LEVEL, 1.0) for order in range(1, min(n_waves, n_distinct - 2) + 1)]
+            functions.append((column, 0, _NO_LEVEL))
+        if n_blanks[column]:
+            functions.append((column, 0, _BLANK))
+        functions += [(column, order, _NO_LEVEL) for order in range(1, min(n_waves, n_distinct - 2) + 1)]
     return functions
 
 
@@ -128,9 +129,9 @@ def make_basis(inputs: Inputs, seed: int) -> Sampled:
     """The basis of these inputs."""
     n_columns, n_rows = inputs.ranks.shape
     n_waves = min(N_WAVES, _MOST_WAVES // n_columns)
-    columns, orders, levels, shares = map(np.array, zip(*_list_functions(inputs, n_waves), strict=True))
+    columns, orders, levels = np.array(_list_functions(inputs, n_waves)).T
     ones = np.ones(len(columns), np.float32)
-    raw = Basis(inputs, columns, orders, levels, shares, 0 * ones, ones)
+    raw = Basis(inputs, columns, orders, levels, 0 * ones, ones)
     rows = _sample_rows(n_rows, len(columns), seed)
     values = raw.evaluate(np.arange(len(columns)), rows)
     means = values.mean(axis=1)

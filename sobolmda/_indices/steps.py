@@ -21,7 +21,7 @@ from .basis import Sampled, make_basis
 from .learners import LEARNERS, add_forests
 from .outcomes import Outcome
 from .stacking import Stack, stack
-from .stand_ins import find_replacement, is_looked_up
+from .stand_ins import find_replacement
 from .trend import fit_trend
 from .._inputs.encoding import join_inputs
 from .._inputs.feature_groups import Grouping
@@ -62,22 +62,17 @@ class _Refits:
         inputs = self.sampled.basis.inputs
         is_hidden = np.isin(np.arange(len(inputs.sources)), hidden)
         is_given = self.is_leading & ~is_hidden
-        is_determined = len(hidden) > 0
+        replacements = [find_replacement(self.sampled, self.outcome, column, is_hidden)
+                        for column in hidden[self.is_leading[hidden]].tolist()]
+        if 0 < len(hidden) == sum(replacement.is_determined for replacement in replacements):
+            return None
         stand_ins = []
-        for column in hidden.tolist():
-            if not self.is_leading[column]:
-                is_determined = is_determined and is_looked_up(inputs, self.outcome, column, is_hidden)
-                continue
-            replacement = find_replacement(self.sampled, self.outcome, column, is_hidden)
+        for replacement in replacements:
             is_given[replacement.columns] = True
             stand_ins += replacement.stand_ins
-            if is_determined and not replacement.is_exact:
-                is_determined = is_looked_up(inputs, self.outcome, column, is_hidden)
-        if is_determined:
-            return None
-        if not is_given.any():
-            return []
         given = join_inputs([inputs.take(np.flatnonzero(is_given)), *stand_ins])
+        if not len(given.sources):
+            return []
         trend, _ = fit_trend(make_basis(given, self.outcome.seed), self.outcome)
         return [each[0] for each in add_forests(given, self.outcome, trend)]
 

@@ -17,7 +17,7 @@ from .outcomes import Outcome
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/05_terms.ipynb #c4
-_ALPHA = 0.05
+_ALPHA = 0.1
 _MOST_FACTORS = 3
 _POOL = 24  # candidates of each of the three kinds, in a round
 _MOST_PAIRED = 500  # functions of order 0; with more, not all their pairs are tried
@@ -72,11 +72,11 @@ def _propose(candidates: Candidates, terms: list[Term], directions: Array) -> tu
     return [term for term in dict.fromkeys(pool) if term not in terms], n_products
 
 # %% ../../nbs/indices/05_terms.ipynb #c6
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 4
 _MOST_TERMS = 60
 _ROWS_FOR_A_TERM = 5  # at least
 _LEAST_GAIN = 0.1  # of the first gain of a round
-_AGREEMENT = 0.5  # of the bar, for the test over groups
+_LEAST_ROOM = 1e-4  # of a candidate's square lies outside any one group
 _SPANNED = 1e-4  # a candidate with less of its square outside the terms so far adds nothing
 _EXPLAINED = 1e-8  # of the sum of squares; a smaller residual is rounding
 
@@ -90,6 +90,8 @@ class _Search:
         self.residuals = (targets - np.average(targets, 0, weights)).T.astype(np.float32) * self.roots
         self.negligible = _EXPLAINED * np.sum(self.residuals**2)
         self.n_rows = int(np.count_nonzero(weights))
+        groups = candidates.groups
+        self.n_groups = self.n_rows if groups is None else int(np.count_nonzero(np.bincount(groups, weights)))
         self.terms: list[Term] = []
         self.most_terms = min(_MOST_TERMS, self.n_rows // _ROWS_FOR_A_TERM)
         self.spanned = np.empty((1 + self.most_terms, len(weights)), np.float32)  # orthonormal
@@ -98,15 +100,22 @@ class _Search:
     def is_finished(self) -> bool:
         return len(self.terms) == self.most_terms or np.sum(self.residuals**2) <= self.negligible
 
-    def agreement(self, unit: Array) -> float:
-        """The statistic over groups, for a candidate of length 1."""
-        parts = self.residuals * unit
+    def is_borne_out(self, unit: Array, level: float) -> bool:
+        """The test over groups, for a candidate of length 1."""
+        parts = np.vstack([unit, self.residuals]) * unit
         if self.candidates.groups is not None:
             parts = np.array([np.bincount(self.candidates.groups, part) for part in parts])
-        return float(len(parts) * np.sum(parts.sum(axis=1) ** 2) / np.sum(parts**2))
+        room = 1 - parts[0]
+        if room.min() < _LEAST_ROOM:
+            return False
+        slopes = parts[1:].sum(axis=1, keepdims=True)
+        variance = np.sum(((slopes * parts[0] - parts[1:]) / room) ** 2)
+        bar = special.fdtri(len(slopes), len(slopes) * (self.n_groups - 1), 1 - level)
+        return bool(np.sum(slopes**2) > bar * variance)
 
-    def add_from(self, pool: list[Term], bars: Array) -> None:
-        """Add the best candidates, while they beat their bars."""
+    def add_from(self, pool: list[Term], levels: Array) -> None:
+        """Add the best candidates, while they pass the tests at their levels."""
+        bars = special.chdtri(len(self.residuals), levels)
         columns = multiply(self.candidates.values, pool)
         columns *= self.roots
         squares = np.einsum("ij,ij->i", columns, columns)
@@ -125,7 +134,7 @@ class _Search:
             spanned = self.spanned[: 1 + len(self.terms)]
             unit = columns[best] - (spanned @ columns[best]) @ spanned
             unit /= np.linalg.norm(unit)
-            if self.agreement(unit) < _AGREEMENT * bars[best]:
+            if not self.is_borne_out(unit, levels[best]):
                 continue
 
             first_gain = first_gain or gains[best]
@@ -153,8 +162,8 @@ def find_terms(candidates: Candidates, targets: Array, weights: Array) -> list[T
         pool, n_products = _propose(candidates, search.terms, directions)
         if pool:
             n_singles = np.count_nonzero(candidates.is_allowed)
-            single_bar, product_bar = special.chdtri(width, _ALPHA / np.array([n_singles, n_products]))
-            search.add_from(pool, np.array([single_bar if len(term) == 1 else product_bar for term in pool]))
+            n_rivals = np.array([n_singles if len(term) == 1 else n_products for term in pool])
+            search.add_from(pool, _ALPHA / n_rivals)
         if len(search.terms) == n_before:
             break
     return search.terms

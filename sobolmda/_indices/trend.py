@@ -8,24 +8,24 @@ __all__ = ['fit_trend']
 # %% ../../nbs/indices/04_trend.ipynb #c2
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._engine.parallel import run_in_order
 from .basis import Basis, Sampled, Term
-from .outcomes import Outcome, other_folds
+from .outcomes import N_FOLDS, Outcome, other_folds
 from .terms import Candidates, find_terms, make_candidates
+from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/04_trend.ipynb #c5
-_ENOUGH_ROWS = 3500  # for a search
-_N_SEARCHES = (2, 5)  # the divisors of the number of folds
+_SEARCHES_FROM = {7000: 2, 1200: 5, 0: N_FOLDS}  # rows: the number of searches, which divides that of folds
 _MOST_FUNCTIONS = 1000
 _MOST_WITH_WAVES = 600
+_SHARE_FOR_A_FOLD = 0.4  # of the most functions, which leaves room for the folds to differ
 _ROWS_FOR_A_FUNCTION = 2  # at least, if there are waves
 _MOST_PRODUCTS = 2 * 10**10  # rows times functions squared
 
@@ -45,25 +45,32 @@ class _Searches(NamedTuple):
 def _terms_by_fold(sampled: Sampled, outcome: Outcome, n_jobs: int | None) -> list[list[Term]]:
     rows = sampled.rows
     n_folds = len(outcome.fold_rows)
-    enough = (count for count in _N_SEARCHES if len(rows) * (1 - 1 / count) >= _ENOUGH_ROWS)
-    n_searches = min(next(enough, n_folds), n_folds)
+    n_searches = min(n_folds, next(count for least, count in _SEARCHES_FROM.items() if len(rows) >= least))
     searches = _Searches(make_candidates(sampled, outcome), outcome.targets[rows], outcome.weights[rows],
                          outcome.folds[rows] % n_searches)
     found = list(run_in_order(_Searches.run, searches, range(n_searches), n_jobs, "threads"))
     return [found[fold % n_searches] for fold in range(n_folds)]
 
 
-def _penalised_functions(basis: Basis, n_rows: int) -> Array:
+def _functions_by_fold(sampled: Sampled, outcome: Outcome) -> list[list[int]]:
+    """The penalised functions."""
+    n_rows = len(outcome.weights)
     most = min(_MOST_FUNCTIONS, math.isqrt(_MOST_PRODUCTS // n_rows))
-    order = basis.order_within(min(most, _MOST_WITH_WAVES, n_rows // _ROWS_FOR_A_FUNCTION))
-    functions = np.flatnonzero(basis.orders <= order)
+    order = sampled.basis.order_within(min(most, _MOST_WITH_WAVES, n_rows // _ROWS_FOR_A_FUNCTION))
+    functions = np.flatnonzero(sampled.basis.orders <= order)
     if len(functions) <= most:
-        return functions
-    shares = basis.shares[functions]
-    return functions[shares > np.sort(shares)[-most - 1]]
+        return [functions.tolist()] * len(outcome.fold_rows)
+    by_fold = []
+    targets = outcome.targets[sampled.rows]
+    for fold in range(len(outcome.fold_rows)):
+        is_training = outcome.folds != fold
+        mean = np.average(outcome.targets, 0, outcome.weights * is_training)
+        deviations = (targets - mean) * (outcome.weights * is_training)[sampled.rows, None]
+        strengths = np.sum((sampled.values @ deviations.astype(np.float32)) ** 2, axis=1)[functions]
+        by_fold.append(functions[np.argsort(-strengths)[: int(_SHARE_FOR_A_FOLD * most)]].tolist())
+    return by_fold
 
 # %% ../../nbs/indices/04_trend.ipynb #c6
-_CELLS_AT_ONCE = 2**21
 _TERM_PENALTY = 0.1  # of one row's weight; it only keeps terms apart that are alike
 
 
@@ -76,23 +83,20 @@ class _Design:
     n_free: int  # the columns before the penalised ones
     by_fold: list[Array]  # the columns that each fold uses
 
-    def blocks(self, rows: Array) -> Iterator[tuple[Array, Array]]:
-        """Some of the rows at a time, with their design: (column, row)."""
-        for part in np.array_split(rows, math.ceil(len(rows) * len(self.terms) / _CELLS_AT_ONCE)):
-            yield part, self.basis.evaluate_terms(self.terms, part).astype(np.float64)
-
     def penalties(self, penalty: float) -> Array:
         functions = [term[0] for term in self.terms[self.n_free :]]
         roughness = np.maximum(self.basis.orders[functions], 1) / self.basis.deviations[functions]
         return np.append(np.full(self.n_free, _TERM_PENALTY), penalty * roughness**2)
 
 
-def _make_design(basis: Basis, terms_by_fold: list[list[Term]], n_rows: int) -> _Design:
+def _make_design(
+    basis: Basis, terms_by_fold: list[list[Term]], functions_by_fold: list[list[int]]
+) -> _Design:
     free: list[Term] = [(), *dict.fromkeys(term for terms in terms_by_fold for term in terms)]
-    penalised = [(function,) for function in _penalised_functions(basis, n_rows).tolist()]
-    shared = range(len(free), len(free) + len(penalised))
-    by_fold = [np.array([0, *map(free.index, terms), *shared]) for terms in terms_by_fold]
-    return _Design(basis, [*free, *penalised], len(free), by_fold)
+    penalised = np.unique(functions_by_fold)
+    by_fold = [np.concatenate([[0, *map(free.index, terms)], len(free) + penalised.searchsorted(functions)])
+               for terms, functions in zip(terms_by_fold, functions_by_fold, strict=True)]
+    return _Design(basis, [*free, *((function,) for function in penalised.tolist())], len(free), by_fold)
 
 # %% ../../nbs/indices/04_trend.ipynb #c8
 _PENALTIES = 10.0 ** np.arange(1, -6, -1)  # times the number of rows
@@ -103,33 +107,40 @@ _JITTER = 1e-11  # relative; it outweighs the rounding of the sums
 class _Fit(NamedTuple):
     """One fold's regression."""
 
+    used: Array  # columns of the design
     factor: Any  # Cholesky's, of the inverse of A
     coefficients: Array
 
 
-def _fit_folds(design: _Design, outcome: Outcome) -> list[_Fit]:
+def _sum_folds(design: _Design, outcome: Outcome) -> tuple[Array, Array]:
     n_columns = len(design.terms)
     grams = np.zeros((len(outcome.fold_rows), n_columns, n_columns))
     moments = np.zeros((len(grams), n_columns, outcome.targets.shape[1]))
     for fold, fold_rows in enumerate(outcome.fold_rows):
-        for rows, Z in design.blocks(fold_rows):
+        for rows, Z in design.basis.blocks(design.terms, fold_rows):
             roots = np.sqrt(outcome.weights[rows])
             Z *= roots
             grams[fold] += Z @ Z.T
             moments[fold] += Z @ (roots[:, None] * outcome.targets[rows])
-    training = [(gram[np.ix_(used, used)], moment[used]) for used, gram, moment
-                in zip(design.by_fold, other_folds(grams), other_folds(moments), strict=True)]
+    return grams, moments
 
+
+def _fit_folds(design: _Design, grams: Array, moments: Array) -> list[_Fit]:
+    """The fits with the best penalty."""
+    training = [(gram[used][:, used], moment[used]) for used, gram, moment
+                in zip(design.by_fold, other_folds(grams), other_folds(moments), strict=True)]
+    total_weight = grams[:, 0, 0].sum()
     best: list[_Fit] = []
     least_error = np.inf
-    for n_tried, penalty in enumerate(_PENALTIES * len(outcome.weights)):
+    for n_tried, penalty in enumerate(_PENALTIES * total_weight):
         penalties = design.penalties(penalty)
         fits = []
         error = 0.0  # but for a constant
         for fold, (used, (gram, moment)) in enumerate(zip(design.by_fold, training, strict=True)):
-            ridged = gram + np.diag(penalties[used] + _JITTER * gram.diagonal())
-            factor = linalg.cho_factor(ridged.T, lower=True, overwrite_a=True, check_finite=False)
-            fits.append(_Fit(factor, linalg.cho_solve(factor, moment, check_finite=False)))
+            ridged = np.array(gram, order="F")
+            np.fill_diagonal(ridged, (1 + _JITTER) * gram.diagonal() + penalties[used])
+            factor = linalg.cho_factor(ridged, lower=True, overwrite_a=True, check_finite=False)
+            fits.append(_Fit(used, factor, linalg.cho_solve(factor, moment, check_finite=False)))
             beta = np.zeros_like(moments[fold])
             beta[used] = fits[-1].coefficients
             error += np.sum(beta * (grams[fold] @ beta - 2 * moments[fold]))
@@ -141,24 +152,30 @@ def _fit_folds(design: _Design, outcome: Outcome) -> list[_Fit]:
     return best
 
 # %% ../../nbs/indices/04_trend.ipynb #c10
-def _columns_of_sets(design: _Design, sets: Any) -> dict[int, Array]:
-    """A mask of the design's columns, for each set that takes some away."""
-    by_column = sets.tocsc()
-    masks: dict[int, Array] = {}
-    for place, term in enumerate(design.terms):
-        for column in design.basis.columns[list(term)]:
-            for number in by_column.indices[by_column.indptr[column] : by_column.indptr[column + 1]].tolist():
-                masks.setdefault(number, np.zeros(len(design.terms), bool))[place] = True
-    return masks
+def _columns_of_sets(design: _Design, sets: Any) -> tuple[Array, Array]:
+    """The sets that take columns of the design away, and a mask of those columns for each."""
+    if sets is None:
+        return np.array([], int), np.zeros((0, len(design.terms)), bool)
+    reads = membership([design.basis.columns[list(term)].tolist() for term in design.terms], sets.shape[1])
+    taken = sparse.csr_array(sets @ reads.T)
+    numbers = np.flatnonzero(np.diff(taken.indptr))
+    return numbers, taken[numbers].toarray() > 0
 
 
-def _coefficients(fit: _Fit, masks: list[Array]) -> Array:
+def _coefficients(fit: _Fit, masks: Array) -> Array:
     """With all columns, and without those of each mask: (1 + mask, column of the design, target column)."""
-    result = np.repeat(fit.coefficients[None], 1 + len(masks), axis=0)
-    if masks:
-        A = linalg.cho_solve(fit.factor, np.eye(len(fit.coefficients)), check_finite=False)
-        for place, S in enumerate(map(np.flatnonzero, masks), 1):
-            result[place] -= A[:, S] @ np.linalg.solve(A[S][:, S], fit.coefficients[S])
+    beta = fit.coefficients
+    result = np.zeros((1 + len(masks), masks.shape[1], beta.shape[1]))
+    falls = np.zeros((len(result), *beta.shape))
+    if len(masks):
+        A = linalg.cho_solve(fit.factor, np.eye(len(beta)), check_finite=False)
+        sizes = masks[:, fit.used].sum(axis=1)
+        for size in np.unique(sizes[sizes > 0]):  # sets of one size are solved together
+            alike = np.flatnonzero(sizes == size)
+            S = masks[alike][:, fit.used].nonzero()[1].reshape(-1, size)
+            blocks = A[S[:, :, None], S[:, None]]
+            falls[1 + alike] = A[S].swapaxes(1, 2) @ np.linalg.solve(blocks, beta[S])
+    result[:, fit.used] = beta - falls
     return result
 
 
@@ -171,19 +188,18 @@ def fit_trend(
     """
     targets = outcome.targets
     terms_by_fold = _terms_by_fold(sampled, outcome, n_jobs)
-    design = _make_design(sampled.basis, terms_by_fold, len(targets))
-    masks = {} if sets is None else _columns_of_sets(design, sets)
-    touched = np.array([0, *(1 + number for number in masks)])
-    bounds = targets.min(axis=0), targets.max(axis=0)
+    design = _make_design(sampled.basis, terms_by_fold, _functions_by_fold(sampled, outcome))
+    fits = _fit_folds(design, *_sum_folds(design, outcome))
 
+    numbers, masks = _columns_of_sets(design, sets)
     predictions = np.empty((1 if sets is None else 1 + sets.shape[0], *targets.shape), np.float32)
-    fits = _fit_folds(design, outcome)
-    for fold_rows, used, fit in zip(outcome.fold_rows, design.by_fold, fits, strict=True):
-        coefficients = _coefficients(fit, [mask[used] for mask in masks.values()])
-        for rows, Z in design.blocks(fold_rows):
-            predicted = np.tensordot(coefficients, Z[used], (1, 0)).transpose(0, 2, 1).clip(*bounds)
+    bounds = targets.min(axis=0), targets.max(axis=0)
+    for fold_rows, fit in zip(outcome.fold_rows, fits, strict=True):
+        coefficients = _coefficients(fit, masks)
+        for rows, Z in design.basis.blocks(design.terms, fold_rows):
+            predicted = np.tensordot(coefficients, Z, (1, 0)).swapaxes(1, 2).clip(*bounds)
             predictions[:, rows] = predicted[0]
-            predictions[np.ix_(touched, rows)] = predicted
+            predictions[1 + numbers[:, None], rows] = predicted[1:]
 
     votes = Counter(column for terms in terms_by_fold for column in sampled.basis.columns_of(terms).tolist())
     return predictions, np.array([column for column, count in votes.items() if 2 * count >= len(fits)], int)
