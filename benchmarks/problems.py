@@ -167,6 +167,12 @@ HARD = {
     "dense": Model(Gaussian(chain(30, 0.5)),
                    lambda x: sum(0.5 * np.tanh(x[k]) * x[k + 1] + 0.3 * x[k] for k in range(0, 20, 2)),
                    normal(0.5), 3000),
+    "curved sum": Model(Derived(Gaussian(np.eye(12)), 8, lambda x: sum(x[:8]) / np.sqrt(8), 0.1),
+                        lambda x: np.sin(2 * x[8]) + 0.5 * x[9], normal(0.3)),
+    "rules": Model(Gaussian(chain(10, 0.6)),
+                   lambda x: 2.0 * ((x[0] > 0.4) & (x[3] < 0.2)) + ((x[5] > -0.7) ^ (x[7] > 0.3)),
+                   normal(0.4)),
+    "ripples": Model(Uniform(6), lambda x: np.sin(40 * x[0]) + 2 * (7 * x[1] % 1) + x[2], normal(0.3)),
 }
 # No choice in total_sobol was made with a view to these.
 HELD_OUT = {

@@ -222,7 +222,7 @@ def test_copies_are_found_beside_an_identifier_and_text():
     table = pd.DataFrame(
         {"id": [f"P{k}" for k in range(80)], "x": X[:, 0], "sign": np.where(X[:, 1] > 0, "+", "-")}
     )
-    assert raised(sobolmda.total_sobol(table, y, random_state=0)) == [COPIED]
+    assert sobolmda.total_sobol(table, y, random_state=0).reading[-1].startswith("Copies: 40 of 80")
 
 
 def test_the_cures_silence_the_doubts():

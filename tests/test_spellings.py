@@ -249,15 +249,13 @@ LIBRARIES = {
 def test_libraries_agree(typed, library):
     expected = encode(read(typed).columns)
     found = encode(read(LIBRARIES[library](typed)).columns)
-    assert_close(found[0], expected[0], 0)
-    assert found[1].tolist() == expected[1].tolist()
+    np.testing.assert_equal(found, expected)
 
 
 def test_a_list_of_rows_agrees(typed):
     plain = typed.drop(columns="code")
-    assert_close(
-        encode(read(plain.astype(object).to_numpy().tolist()).columns)[0], encode(read(plain).columns)[0], 0
-    )
+    found = encode(read(plain.astype(object).to_numpy().tolist()).columns)
+    np.testing.assert_equal(found, encode(read(plain).columns))
 
 
 def test_a_zoned_time_is_read_on_the_local_clock(typed):

@@ -99,7 +99,16 @@ def test_refits_keep_their_values(plain):
 
 
 def test_grown_forests_keep_their_values(grown):
-    assert_same(grown["grown"], grow_forests(grown["X"], grown["y"]))
+    """But for `total_sobol`, which promises an estimate of the indices, and not one by certain models."""
+    stored = {name: value for name, value in grown["grown"].items() if name != "total_sobol"}
+    assert_same(stored, grow_forests(grown["X"], grown["y"]))
+
+
+def test_a_stored_total_sobol_opens_whole(grown):
+    stored = grown["grown"]["total_sobol"]
+    fresh = sobolmda.total_sobol(grown["X"], grown["y"], random_state=0)
+    assert (stored.names, stored.method, stored.output_names) == (fresh.names, fresh.method, ("y",))
+    assert stored.to_frame().shape == fresh.to_frame().shape and f"{stored['x1']:.4f}" in repr(stored)
 
 
 @pytest.mark.parametrize("name", ["sobol_mda", "breiman_cutler_mda", "mda_decomposition"])

@@ -147,7 +147,9 @@ def progress_bar(total: int, label: str, unit: str, progress: bool | None) -> An
     is_watched = in_jupyter or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
     is_shown = is_watched if progress is None else progress
     delay = 0 if progress else _BAR_DELAY
-    return tqdm(total=total, desc=label, unit=unit, leave=False, delay=delay, disable=not is_shown)
+    # Workers finish in bursts, so the time left is reckoned from the mean rate, and not from the latest.
+    return tqdm(total=total, desc=label, unit=unit, leave=False, delay=delay, disable=not is_shown,
+                smoothing=0, miniters=1)
 
 
 def run_with_progress(

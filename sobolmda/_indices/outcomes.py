@@ -110,6 +110,7 @@ class Output(NamedTuple):
     outcome: Outcome
     columns: slice  # of the response's targets
     scale: float  # of those, in the outcome's unit
+    weight: float  # of each of those, in the loss
 
 
 def split_outputs(
@@ -133,5 +134,5 @@ def split_outputs(
             largest = np.abs(targets).max()
             scale = float(largest * np.std(targets / largest))
         outcome = make_outcome(targets / scale, response.weights, own_groups, seed)
-        outputs.append(Output(outcome, columns, scale))
+        outputs.append(Output(outcome, columns, scale, float(response.column_weights[columns.start])))
     return outputs, list(dict.fromkeys(reading))

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from .outcomes import Outcome, other_folds
+from .._inputs.response import weighted_variance
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/08_stacking.ipynb #c3
-_JITTER = 1e-9  # of the summed squares; it keeps identical predictions apart
-_TINY = 1e-300
+_JITTER = 1e-12  # of the summed squares; it outweighs their rounding
 _MOST_ITERATIONS = 1000
 
 
@@ -38,11 +38,12 @@ def stack(predictions: Sequence[Array], outcome: Outcome) -> Stack:
         sums.append(weighted.sum(axis=1))
         grams.append(np.tensordot(weighted, table, ((1, 2), (1, 2))))
 
+    penalty = weighted_variance(outcome.targets, outcome.weights).sum()
     weights, intercepts = [], []
     training = [other_folds(np.array(each)) for each in (totals, sums, grams)]
     for total, summed, gram in zip(*training, strict=True):
         means = summed / total
-        ridge = (_JITTER * np.trace(gram) + _TINY) * np.eye(len(gram))
+        ridge = (penalty + _JITTER * np.trace(gram)) * np.eye(len(gram))
         root = np.linalg.cholesky(gram - means @ summed.T + ridge).T
         weights.append(nnls(root[:, :-1], root[:, -1], maxiter=_MOST_ITERATIONS)[0])
         intercepts.append(means[-1] - weights[-1] @ means[:-1])

@@ -6,18 +6,19 @@
 __all__ = ['total_sobol']
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c2
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._engine.parallel import count_workers, progress_bar
+from .._engine.parallel import progress_bar
 from .._engine.scoring import Scores, per_row_array
 from .basis import make_basis
 from .outcomes import Output, read_table_groups, split_outputs
-from .steps import Estimate, estimate
+from .steps import held_out_residuals, make_sets
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.feature_groups import FeatureGroups, make_grouping
 from .._inputs.memory import require_memory
@@ -48,15 +49,20 @@ def _advance(bar: Any, output: int, n_outputs: int, share: float) -> None:
     bar.update(max(0, round(_PERCENT * (output + share) / n_outputs) - bar.n))
 
 
-def _add_output(scores: Scores, found: Estimate, output: Output, response: Response, table: RawTable) -> None:
-    """Enter one output's estimate, in the unit of the response. A negative rise becomes 0."""
-    factors = output.scale**2 * (found.rises.sum(axis=1) > 0)
-    scores.rise[:, output.columns] = factors[:, None] * found.rises
-    scores.residuals[:, output.columns] = output.scale * found.residuals
-    if scores.per_row is not None and found.per_row is not None:
-        rows = table.response.rows
-        weight = response.column_weights[output.columns.start] * len(scores.per_row) / len(rows)
-        scores.per_row[rows] += weight * factors * found.per_row
+def _add_output(
+    scores: Scores, output: Output, steps: Iterator[tuple[Any, Array]], first: int, rows: Array
+) -> None:
+    """Enter one output's rises, in the unit of the response. `first` is the number of the first set."""
+    full = output.scale * next(steps)[1]
+    scores.residuals[:, output.columns] = full
+    for number, residuals in steps:
+        losses = output.outcome.weights[:, None] * ((output.scale * residuals) ** 2 - full**2)
+        if losses.sum() <= 0:
+            continue
+        scores.rise[number - first, output.columns] = losses.mean(axis=0)
+        if scores.per_row is not None:
+            parts = output.weight * losses.sum(axis=1)
+            scores.per_row[rows, number - first] += parts * (len(scores.per_row) / len(rows))
 
 
 def total_sobol(
@@ -110,7 +116,6 @@ def total_sobol(
     2
     """
     seed = draw_seed(random_state)
-    count_workers(n_jobs)
     table = read_table(X, y, task, sample_weight)
     given_groups = read_table_groups(groups, table, isinstance(X, RawTable))
     asked = make_grouping(table.labels, feature_groups)
@@ -123,19 +128,19 @@ def total_sobol(
     outputs, about_copies = split_outputs(response, get_X, given_groups, seed)
     inputs = encode(table.columns)
     sampled = make_basis(inputs, seed)
-    features = make_grouping(table.labels, None).members[:, inputs.sources]
-    sets = asked.members[:, inputs.sources]
+    sets = make_sets(inputs, table.labels, None if feature_groups is None else asked)
 
     n_rows, width = response.targets.shape
     scores = Scores(np.zeros((len(asked.names), width)), np.ones(n_rows), np.zeros((n_rows, width)),
                     per_row_array(per_row, table.n_given, len(asked.names)))
     with progress_bar(_PERCENT, "Total Sobol", "%", progress) as bar:
         for place, output in enumerate(outputs):
-            found = estimate(sampled, output.outcome, features, None if feature_groups is None else sets,
-                             per_row, n_jobs, partial(_advance, bar, place, len(outputs)))
-            _add_output(scores, found, output, response, table)
+            report = partial(_advance, bar, place, len(outputs))
+            with closing(held_out_residuals(sampled, output.outcome, sets, n_jobs, report)) as steps:
+                _add_output(scores, output, steps, sets.asked.start, table.response.rows)
 
     doubts = _row_doubts(get_X, scores, response, given_groups, outputs[0].outcome.groups)
     result = make_result(scores, response, asked.names, "Total Sobol", [*table.doubts, *doubts])
+    measured = asked.members[:, inputs.sources].sum(axis=1) > 0
     return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0),
-                   reading=(*table.reading, *about_copies), measured=sets.sum(axis=1) > 0)
+                   reading=(*table.reading, *about_copies), measured=measured)

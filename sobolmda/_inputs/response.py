@@ -168,6 +168,7 @@ def weighted_variance(columns: Array, weights: Array) -> Array:
     return np.average((columns - centre) ** 2, axis=0, weights=weights)
 
 # %% ../../nbs/inputs/01_response.ipynb #c9
+_LEAST_OTHER_WEIGHT = 1e-12  # of all other rows together, beside the heaviest
 _BYTES_PER_PROBABILITY = 48  # allows for six float64 arrays with an entry for each row and class
 
 
@@ -251,6 +252,9 @@ def make_response(
             f"y is constant (one class or value in {len(counted)} sample(s) of positive weight), "
             "so there is no variance to explain. Check that y is the right column."
         )
+    if weights.sum() < 1 + _LEAST_OTHER_WEIGHT:
+        raise ValueError("sample_weight gives one row all the weight, but for rounding, so there is no "
+                         "variance to explain. Cap the largest weights.")
     unnamed = ["y"] if n_outputs == 1 else [f"y{k}" for k in range(n_outputs)]
     labels = column_labels(y) or unnamed
     if classes is None:
