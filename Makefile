@@ -101,5 +101,6 @@ studies: .venv/peers
 benchmark: .venv/peers
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/growing.py
+	$(BIN)/python benchmarks/indices.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/reading.py

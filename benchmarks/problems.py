@@ -229,7 +229,3 @@ def sample(name: str, seed: int, n_rows: int | None = None) -> tuple[pd.DataFram
     for column in X.columns[: model.n_labelled]:
         X[column] = [f"level {code:.0f}" for code in X[column]]
     return X, y
-
-
-def summed_error(values: Array, truth: Array) -> float:
-    return np.abs(values.clip(0) - truth).sum()

@@ -6,7 +6,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from sklearn.ensemble import RandomForestRegressor
 
-from sobolmda import ForestRegressor, RecursiveElimination, retrain_mda, sobol_mda
+from sobolmda import ForestRegressor, RecursiveElimination, retrain_mda, sobol_mda, total_sobol
 
 SMALL = RandomForestRegressor(20, random_state=0)
 WORK = {
@@ -66,3 +66,9 @@ def test_a_forest_of_labels_and_groups_is_the_same_in_other_processes(client, da
     with joblib.parallel_config(backend=backend, n_jobs=2, **{"max_nbytes": 0} if backend == "loky" else {}):
         remote = work()
     assert remote == work()
+
+
+def test_total_sobol_gives_the_local_result(client, data):
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        remote = total_sobol(*data, random_state=0)
+    assert stream.data and np.array_equal(remote.values, total_sobol(*data, random_state=0).values)

@@ -76,7 +76,7 @@ _MOST_ROUNDS = 4
 _MOST_TERMS = 60
 _ROWS_FOR_A_TERM = 5  # at least
 _LEAST_GAIN = 0.1  # of the first gain of a round
-_LEAST_ROOM = 1e-4  # of a candidate's square lies outside any one group
+_LEAST_ROOM = 0.02  # of a candidate's square is left without any one group
 _SPANNED = 1e-4  # a candidate with less of its square outside the terms so far adds nothing
 _EXPLAINED = 1e-8  # of the sum of squares; a smaller residual is rounding
 
@@ -90,8 +90,6 @@ class _Search:
         self.residuals = (targets - np.average(targets, 0, weights)).T.astype(np.float32) * self.roots
         self.negligible = _EXPLAINED * np.sum(self.residuals**2)
         self.n_rows = int(np.count_nonzero(weights))
-        groups = candidates.groups
-        self.n_groups = self.n_rows if groups is None else int(np.count_nonzero(np.bincount(groups, weights)))
         self.terms: list[Term] = []
         self.most_terms = min(_MOST_TERMS, self.n_rows // _ROWS_FOR_A_TERM)
         self.spanned = np.empty((1 + self.most_terms, len(weights)), np.float32)  # orthonormal
@@ -100,17 +98,24 @@ class _Search:
     def is_finished(self) -> bool:
         return len(self.terms) == self.most_terms or np.sum(self.residuals**2) <= self.negligible
 
+    def by_group(self, parts: Array) -> Array:
+        """The sums of each line of `parts` over the rows of each group."""
+        groups = self.candidates.groups
+        return parts if groups is None else np.array([np.bincount(groups, part) for part in parts])
+
     def is_borne_out(self, unit: Array, level: float) -> bool:
         """The test over groups, for a candidate of length 1."""
-        parts = np.vstack([unit, self.residuals]) * unit
-        if self.candidates.groups is not None:
-            parts = np.array([np.bincount(self.candidates.groups, part) for part in parts])
-        room = 1 - parts[0]
+        constant = self.spanned[0]
+        shares, overlaps, squares = self.by_group(np.array([constant**2, constant * unit, unit**2]))
+        mean_parts = overlaps / np.maximum(1 - shares, _SPANNED)  # of the candidate, without each group
+        room = 1 - squares - mean_parts * overlaps
         if room.min() < _LEAST_ROOM:
             return False
-        slopes = parts[1:].sum(axis=1, keepdims=True)
-        variance = np.sum(((slopes * parts[0] - parts[1:]) / room) ** 2)
-        bar = special.fdtri(len(slopes), len(slopes) * (self.n_groups - 1), 1 - level)
+        slopes = (self.residuals @ unit)[:, None]
+        lost = self.by_group(self.residuals * unit) + mean_parts * self.by_group(self.residuals * constant)
+        variance = np.sum(((slopes - lost) / room - slopes) ** 2)
+        n_groups = 1 / np.sum(squares.astype(np.float64) ** 2)  # that the candidate rests on
+        bar = special.fdtri(len(slopes), len(slopes) * (n_groups - 1), 1 - level)
         return bool(np.sum(slopes**2) > bar * variance)
 
     def add_from(self, pool: list[Term], levels: Array) -> None:

@@ -13,11 +13,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from .._engine.parallel import progress_bar
 from .._engine.scoring import Scores, per_row_array
 from .basis import make_basis
-from .outcomes import Output, read_table_groups, split_outputs
+from .outcomes import Output, few_group_doubts, read_table_groups, split_outputs
 from .steps import held_out_residuals, make_sets
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.feature_groups import FeatureGroups, make_grouping
@@ -133,13 +134,16 @@ def total_sobol(
     n_rows, width = response.targets.shape
     scores = Scores(np.zeros((len(asked.names), width)), np.ones(n_rows), np.zeros((n_rows, width)),
                     per_row_array(per_row, table.n_given, len(asked.names)))
-    with progress_bar(_PERCENT, "Total Sobol", "%", progress) as bar:
+    # The matrices are small, and the threads of BLAS would only get in the way of those of n_jobs.
+    with threadpool_limits(1, "blas"), progress_bar(_PERCENT, "Total Sobol", "%", progress) as bar:
         for place, output in enumerate(outputs):
             report = partial(_advance, bar, place, len(outputs))
             with closing(held_out_residuals(sampled, output.outcome, sets, n_jobs, report)) as steps:
                 _add_output(scores, output, steps, sets.asked.start, table.response.rows)
 
     doubts = _row_doubts(get_X, scores, response, given_groups, outputs[0].outcome.groups)
+    values = scores.rise @ response.column_weights / response.variance
+    doubts += few_group_doubts(inputs, given_groups, asked, values)
     result = make_result(scores, response, asked.names, "Total Sobol", [*table.doubts, *doubts])
     measured = asked.members[:, inputs.sources].sum(axis=1) > 0
     return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0),

@@ -104,14 +104,6 @@ _N_ALWAYS_TRIED = 3  # among the largest penalties, the errors differ by little 
 _JITTER = 1e-11  # relative; it outweighs the rounding of the sums
 
 
-class _Fit(NamedTuple):
-    """One fold's regression."""
-
-    used: Array  # columns of the design
-    factor: Any  # Cholesky's, of the inverse of A
-    coefficients: Array
-
-
 def _sum_folds(design: _Design, outcome: Outcome) -> tuple[Array, Array]:
     n_columns = len(design.terms)
     grams = np.zeros((len(outcome.fold_rows), n_columns, n_columns))
@@ -125,29 +117,47 @@ def _sum_folds(design: _Design, outcome: Outcome) -> tuple[Array, Array]:
     return grams, moments
 
 
-def _fit_folds(design: _Design, grams: Array, moments: Array) -> list[_Fit]:
-    """The fits with the best penalty."""
+def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
+    """The coefficients with all columns, and without those of each mask: (1 + mask, column, target)."""
+    ridged = np.array(gram, order="F")
+    np.fill_diagonal(ridged, (1 + _JITTER) * gram.diagonal() + penalties)
+    factor = linalg.cho_factor(ridged, lower=True, overwrite_a=True, check_finite=False)
+    beta = linalg.cho_solve(factor, moment, check_finite=False)
+    result = np.repeat(beta[None], 1 + len(masks), axis=0)
+    if len(masks):
+        lower = np.tril(linalg.lapack.dpotri(factor[0], lower=True)[0])  # a third of the cost of solving
+        A = lower + np.tril(lower, -1).T
+        sizes = masks.sum(axis=1)
+        for size in np.unique(sizes[sizes > 0]):  # sets of one size are solved together
+            alike = np.flatnonzero(sizes == size)
+            S = masks[alike].nonzero()[1].reshape(-1, size)
+            blocks = A[S[:, :, None], S[:, None]]
+            result[1 + alike] -= A[S].swapaxes(1, 2) @ np.linalg.solve(blocks, beta[S])
+    return result
+
+
+def _fit_folds(design: _Design, grams: Array, moments: Array, masks: Array) -> Array:
+    """The coefficients under the best penalties: (fold, 1 + mask, column, target column)."""
     training = [(gram[used][:, used], moment[used]) for used, gram, moment
                 in zip(design.by_fold, other_folds(grams), other_folds(moments), strict=True)]
     total_weight = grams[:, 0, 0].sum()
-    best: list[_Fit] = []
-    least_error = np.inf
+    best = np.zeros((len(grams), 1 + len(masks), *moments.shape[1:]))
+    least_errors = np.full(1 + len(masks), np.inf)
+    is_falling = np.ones(1 + len(masks), bool)
     for n_tried, penalty in enumerate(_PENALTIES * total_weight):
         penalties = design.penalties(penalty)
-        fits = []
-        error = 0.0  # but for a constant
-        for fold, (used, (gram, moment)) in enumerate(zip(design.by_fold, training, strict=True)):
-            ridged = np.array(gram, order="F")
-            np.fill_diagonal(ridged, (1 + _JITTER) * gram.diagonal() + penalties[used])
-            factor = linalg.cho_factor(ridged, lower=True, overwrite_a=True, check_finite=False)
-            fits.append(_Fit(used, factor, linalg.cho_solve(factor, moment, check_finite=False)))
-            beta = np.zeros_like(moments[fold])
-            beta[used] = fits[-1].coefficients
-            error += np.sum(beta * (grams[fold] @ beta - 2 * moments[fold]))
-        if error < least_error:
-            best = fits
-            least_error = error
-        elif n_tried >= _N_ALWAYS_TRIED:
+        betas = np.zeros_like(best)
+        errors = np.zeros_like(least_errors)  # but for a constant
+        for fold, used in enumerate(design.by_fold):
+            betas[fold][:, used] = _solve(*training[fold], penalties[used], masks[:, used])
+            gram_betas = np.tensordot(betas[fold], grams[fold], (1, 0)).swapaxes(1, 2)
+            errors += np.sum(betas[fold] * (gram_betas - 2 * moments[fold]), axis=(1, 2))
+        is_better = (errors < least_errors) & is_falling
+        if n_tried >= _N_ALWAYS_TRIED:
+            is_falling = is_better
+        best[:, is_better] = betas[:, is_better]
+        least_errors[is_better] = errors[is_better]
+        if not is_falling.any():
             break
     return best
 
@@ -162,23 +172,6 @@ def _columns_of_sets(design: _Design, sets: Any) -> tuple[Array, Array]:
     return numbers, taken[numbers].toarray() > 0
 
 
-def _coefficients(fit: _Fit, masks: Array) -> Array:
-    """With all columns, and without those of each mask: (1 + mask, column of the design, target column)."""
-    beta = fit.coefficients
-    result = np.zeros((1 + len(masks), masks.shape[1], beta.shape[1]))
-    falls = np.zeros((len(result), *beta.shape))
-    if len(masks):
-        A = linalg.cho_solve(fit.factor, np.eye(len(beta)), check_finite=False)
-        sizes = masks[:, fit.used].sum(axis=1)
-        for size in np.unique(sizes[sizes > 0]):  # sets of one size are solved together
-            alike = np.flatnonzero(sizes == size)
-            S = masks[alike][:, fit.used].nonzero()[1].reshape(-1, size)
-            blocks = A[S[:, :, None], S[:, None]]
-            falls[1 + alike] = A[S].swapaxes(1, 2) @ np.linalg.solve(blocks, beta[S])
-    result[:, fit.used] = beta - falls
-    return result
-
-
 def fit_trend(
     sampled: Sampled, outcome: Outcome, sets: Any = None, n_jobs: int | None = 1
 ) -> tuple[Array, Array]:
@@ -189,13 +182,12 @@ def fit_trend(
     targets = outcome.targets
     terms_by_fold = _terms_by_fold(sampled, outcome, n_jobs)
     design = _make_design(sampled.basis, terms_by_fold, _functions_by_fold(sampled, outcome))
-    fits = _fit_folds(design, *_sum_folds(design, outcome))
-
     numbers, masks = _columns_of_sets(design, sets)
+    fits = _fit_folds(design, *_sum_folds(design, outcome), masks)
+
     predictions = np.empty((1 if sets is None else 1 + sets.shape[0], *targets.shape), np.float32)
     bounds = targets.min(axis=0), targets.max(axis=0)
-    for fold_rows, fit in zip(outcome.fold_rows, fits, strict=True):
-        coefficients = _coefficients(fit, masks)
+    for fold_rows, coefficients in zip(outcome.fold_rows, fits, strict=True):
         for rows, Z in design.basis.blocks(design.terms, fold_rows):
             predicted = np.tensordot(coefficients, Z, (1, 0)).swapaxes(1, 2).clip(*bounds)
             predictions[:, rows] = predicted[0]
