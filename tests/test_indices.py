@@ -93,6 +93,15 @@ def test_a_column_is_not_determined_by_values_that_occur_once(rng):
     assert total_sobol(X, y)["kind"] > 0.85
 
 
+@pytest.mark.parametrize("share", [0.05, 0.6])
+def test_a_column_is_not_determined_by_a_shared_code_for_blanks(rng, share):
+    X = rng.normal(size=(N, 2))
+    is_blank = rng.random(N) < share
+    y = np.where(is_blank, 0, X[:, 0]) + rng.normal(0, 0.1, N)
+    X[is_blank] = 9_999_999
+    assert total_sobol(X, y)["x0"] > 0.9
+
+
 def test_features_that_are_not_refitted_still_fall_back_on_their_twins(rng, monkeypatch):
     monkeypatch.setattr(steps, "MOST_LEADING", 2)
     drivers = rng.normal(size=(N, 5))

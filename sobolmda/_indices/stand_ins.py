@@ -92,6 +92,16 @@ def _is_looked_up(inputs: Inputs, outcome: Outcome, column: int, is_hidden: Arra
 # %% ../../nbs/indices/07_stand_ins.ipynb #c7
 _MOST_TARGETS = 12  # of a column's levels, the commonest are predicted
 _EXACT = 1e-7  # of the variance; a smaller error is rounding
+_SAME_RANKS = 1e-3  # their mean difference
+
+
+def _is_exact(stand_in: Inputs, inputs: Inputs, column: int) -> bool:
+    """Whether the values agree, and the ranks too: a shared code such as 999999 can swamp the values."""
+    if np.var(stand_in.values[0] - inputs.values[column], dtype=np.float64) > _EXACT:
+        return False
+    ties = inputs.first_rows[column]  # which rounding may have parted in the stand-in
+    differences = np.bincount(ties, stand_in.ranks[0] - inputs.ranks[column])  # NaN if there are blanks
+    return bool(np.abs(differences).sum() < _SAME_RANKS * len(ties))
 
 
 class Replacement(NamedTuple):
@@ -116,8 +126,7 @@ def find_replacement(sampled: Sampled, outcome: Outcome, column: int, is_hidden:
         return Replacement(columns, [], is_determined)
 
     fitted = _predict_column(sampled, candidates, targets[:, 0], terms)
-    if len(functions) == 1:  # otherwise its blanks would have to be known too
-        actual = basis.evaluate(functions, np.arange(len(fitted)))[0]
-        is_determined |= bool(np.mean((fitted - actual) ** 2) < _EXACT)
-    stand_ins = [encode_numbers(fitted, int(inputs.sources[column]))] if np.ptp(fitted) else []
-    return Replacement(columns, stand_ins, is_determined)
+    if not np.ptp(fitted):
+        return Replacement(columns, [], is_determined)
+    stand_in = encode_numbers(fitted, int(inputs.sources[column]))
+    return Replacement(columns, [stand_in], is_determined or _is_exact(stand_in, inputs, column))

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from .._engine.parallel import run_in_order
 from .basis import Sampled, make_basis
-from .learners import LEARNERS, add_forests
+from .learners import LEARNERS, predict_with_each
 from .outcomes import Outcome
 from .stacking import Stack, stack
 from .stand_ins import find_replacement
@@ -73,7 +73,7 @@ class _Refits:
         if not len(given.sources):
             return []
         trend, _ = fit_trend(make_basis(given, self.outcome.seed), self.outcome)
-        return [each[0] for each in add_forests(given, self.outcome, trend)]
+        return [each[0] for each in predict_with_each(given, self.outcome, trend)]
 
 # %% ../../nbs/indices/02_steps.ipynb #c8
 _FIXED_WORK = 1.0  # of a fit, beside the root of its columns
@@ -129,7 +129,7 @@ def _screen(
     in_terms = np.unique(inputs.sources[columns])
     guess = _make_plan(inputs, sets, in_terms[:MOST_LEADING])
     screened = []
-    for predictions in add_forests(inputs, outcome, trend, sets.members, n_jobs):
+    for predictions in predict_with_each(inputs, outcome, trend, sets.members, n_jobs):
         screened.append(predictions)
         if predictions is not trend:  # whose time alone says little about the forests'
             report(guess.share_done(len(screened) / len(LEARNERS), 0))

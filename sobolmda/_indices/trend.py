@@ -22,7 +22,7 @@ from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/04_trend.ipynb #c5
-_SEARCHES_FROM = {7000: 2, 1200: 5, 0: N_FOLDS}  # rows: the number of searches, which divides that of folds
+_SEARCHES_FROM = {7000: 2, 1200: 5, 0: N_FOLDS}  # from so many rows on, so many searches
 _MOST_FUNCTIONS = 1000
 _MOST_WITH_WAVES = 600
 _SHARE_FOR_A_FOLD = 0.4  # of the most functions, which leaves room for the folds to differ
@@ -125,7 +125,7 @@ def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
     beta = linalg.cho_solve(factor, moment, check_finite=False)
     result = np.repeat(beta[None], 1 + len(masks), axis=0)
     if len(masks):
-        lower = np.tril(linalg.lapack.dpotri(factor[0], lower=True)[0])  # a third of the cost of solving
+        lower = np.tril(linalg.lapack.dpotri(factor[0], lower=True)[0])  # half of the symmetric inverse
         A = lower + np.tril(lower, -1).T
         sizes = masks.sum(axis=1)
         for size in np.unique(sizes[sizes > 0]):  # sets of one size are solved together
