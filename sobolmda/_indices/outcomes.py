@@ -67,7 +67,7 @@ _FEW_VALUES = 0.1  # y has few values if it has at most this many for each disti
 
 
 def _joined(groups: Array, copies: Array) -> Array:
-    """The coarsest groups that are needed to keep both kinds whole."""
+    """The smallest groups that keep both kinds whole."""
     n_groups = groups.max() + 1
     n_nodes = n_groups + copies.max() + 1
     links = sparse.csr_matrix((np.ones(len(groups)), (groups, n_groups + copies)), shape=(n_nodes, n_nodes))

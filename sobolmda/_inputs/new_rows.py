@@ -14,7 +14,7 @@ from .cells import find_texts, is_marker, is_marker_word, listed, quote
 from .column_types import column_cells, typed_cells
 from .columns import BOOLEANS, FEW_LEVELS, Column, Kind, read_cells
 from .dates import more_dates, more_times
-from .encoding import date_parts
+from .encoding import MOST_LEVELS, date_parts
 from .labels import BLANK, find_levels
 from .numbers import more_numbers
 from .reading import varies
@@ -24,7 +24,7 @@ from .tables import Array
 Rule = dict[str, Any]
 PLAIN = {"kind": "NUMBERS"}
 UNUSED = {"kind": "UNUSED"}
-_MOST_LABELS = 2**16 - 3  # with the levels "other" and "blank", all that the kernels can number
+_MOST_LABELS = MOST_LEVELS - len(["other", "blank"])
 
 
 def make_rule(column: Column) -> Rule:
