@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kogalur_mda', 'train_test_mda', 'lundberg_mda',
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
-           'ForestRegressor', 'ForestClassifier', 'total_sobol', 'confidence_intervals', 'SobolMDA',
-           'RecursiveElimination', 'SobolMDAWarning', 'datasets']
+           'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
+           'confidence_intervals', 'SobolMDA', 'RecursiveElimination', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -18,6 +18,8 @@ __path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
 from . import _compatibility, datasets
 from ._forests.arrays import Forest
 from ._growing.estimators import ForestClassifier, ForestRegressor
+from ._indices.find_groups import find_groups
+from ._indices.shapley_effects import shapley_effects
 from ._indices.total_sobol import total_sobol
 from ._measures.breiman_cutler import breiman_cutler_mda
 from ._measures.decomposition import Decomposition, mda_decomposition
@@ -37,8 +39,8 @@ from ._selection.estimator import SobolMDA
 _all_ = [
     sobol_mda, projected_predict, breiman_cutler_mda, ishwaran_kogalur_mda, train_test_mda,
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
-    ForestRegressor, ForestClassifier, total_sobol, confidence_intervals, SobolMDA, RecursiveElimination,
-    SobolMDAWarning, datasets,
+    ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
+    SobolMDA, RecursiveElimination, SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

@@ -44,6 +44,11 @@ class Outcome:
         """The rows of each fold."""
         return [np.flatnonzero(self.folds == fold) for fold in range(self.folds.max() + 1)]
 
+    @cached_property
+    def deviations(self) -> Array:
+        """The targets less their mean."""
+        return self.targets - np.average(self.targets, 0, self.weights)
+
     def mean_square(self, residuals: Array) -> float:
         """The loss, summed over the target columns."""
         return float((self.weights @ residuals**2).sum() / len(self.weights))

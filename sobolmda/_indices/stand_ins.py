@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .basis import Sampled, Term, multiply
+from .basis import Basis, Sampled, Term, multiply
 from .outcomes import Outcome
 from .terms import Candidates, find_terms, make_candidates
 from .._inputs.encoding import Inputs, encode_numbers
@@ -41,8 +41,8 @@ def _regress(sampled: Sampled, target: Array, terms: list[Term], n_groups: int) 
     return _Formula([(), *terms], slopes, float(np.mean((target - slopes @ design) ** 2)) / room**2)
 
 
-def _predict_column(sampled: Sampled, candidates: Candidates, target: Array, terms: list[Term]) -> Array:
-    """The better of the two regressions, on all rows."""
+def _best_formula(sampled: Sampled, candidates: Candidates, target: Array, terms: list[Term]) -> _Formula:
+    """The better of the two regressions."""
     basis = sampled.basis
     n_groups = len(target) if candidates.groups is None else candidates.groups.max() + 1
     formula = _regress(sampled, target, terms, n_groups)
@@ -51,7 +51,11 @@ def _predict_column(sampled: Sampled, candidates: Candidates, target: Array, ter
     if len(regressors) <= min(_MOST_REGRESSORS, n_groups / _GROUPS_FOR_A_REGRESSOR):
         linear = _regress(sampled, target, [(function,) for function in regressors], n_groups)
         if linear.error < _LINEAR_GAIN * formula.error:
-            formula = linear
+            return linear
+    return formula
+
+
+def _on_all_rows(formula: _Formula, basis: Basis) -> Array:
     fitted = np.zeros(basis.inputs.ranks.shape[1])
     for rows, design in basis.blocks(formula.terms, np.arange(len(fitted))):
         fitted[rows] = np.sum(formula.slopes[:, None] * design, axis=0)  # equal rows get equal sums
@@ -110,6 +114,7 @@ class Replacement(NamedTuple):
     columns: Array  # the others that predict it
     stand_ins: list[Inputs]  # one, or none
     is_determined: bool
+    read: Array  # `columns`, and any more that the stand-in reads
 
 
 def find_replacement(sampled: Sampled, outcome: Outcome, column: int, is_hidden: Array) -> Replacement:
@@ -123,10 +128,12 @@ def find_replacement(sampled: Sampled, outcome: Outcome, column: int, is_hidden:
     columns = basis.columns_of(terms)
     is_determined = _is_looked_up(inputs, outcome, column, is_hidden, columns)
     if inputs.is_labelled[column]:
-        return Replacement(columns, [], is_determined)
+        return Replacement(columns, [], is_determined, columns)
 
-    fitted = _predict_column(sampled, candidates, targets[:, 0], terms)
+    formula = _best_formula(sampled, candidates, targets[:, 0], terms)
+    fitted = _on_all_rows(formula, basis)
     if not np.ptp(fitted):
-        return Replacement(columns, [], is_determined)
+        return Replacement(columns, [], is_determined, columns)
     stand_in = encode_numbers(fitted, int(inputs.sources[column]))
-    return Replacement(columns, [stand_in], is_determined or _is_exact(stand_in, inputs, column))
+    is_determined = is_determined or _is_exact(stand_in, inputs, column)
+    return Replacement(columns, [stand_in], is_determined, basis.columns_of([*terms, *formula.terms]))

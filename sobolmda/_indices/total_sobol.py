@@ -6,64 +6,34 @@
 __all__ = ['total_sobol']
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c2
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from .._engine.parallel import progress_bar
-from .._engine.scoring import Scores, per_row_array
-from .basis import make_basis
-from .outcomes import Output, few_group_doubts, read_table_groups, split_outputs
+from .._engine.scoring import Scores
+from .hidden_drivers import find_suspects, hidden_drivers
+from .outcomes import Output
 from .steps import held_out_residuals, make_sets
-from .._inputs.encoding import encode, one_number_each
-from .._inputs.feature_groups import FeatureGroups, make_grouping
-from .._inputs.memory import require_memory
+from .table_problem import TableProblem, prepare_table
+from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import draw_seed
-from .._inputs.reading import RawTable, read_table
-from .._inputs.response import Response, make_response
 from .._inputs.tables import Array
 from .._results.importance import Importance
-from .._results.neighbours import neighbour_doubts
-from .._results.reporting import make_result, row_doubts
+from .._results.sharing import sharing_remarks
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
-_BYTES_PER_PREDICTION = 40  # of a row, a set and a target column: three learners, and one forest's sums
-_PERCENT = 100
-
-
-def _row_doubts(
-    get_X: Callable[[], Array], scores: Scores, response: Response, given: Array | None, used: Array | None
-) -> list[str]:
-    """If the groups that were `used` only hold copies, the distinct rows may still be dependent."""
-    if given is None and used is not None:
-        rows = np.unique(used, return_index=True)[1]
-        return list(neighbour_doubts(lambda: get_X()[rows], response.targets[rows], scores.residuals[rows]))
-    return row_doubts(lambda rows: get_X()[rows], scores, response, used)
-
-
-def _advance(bar: Any, output: int, n_outputs: int, share: float) -> None:
-    bar.update(max(0, round(_PERCENT * (output + share) / n_outputs) - bar.n))
-
-
 def _add_output(
-    scores: Scores, output: Output, steps: Iterator[tuple[Any, Array]], first: int, rows: Array
+    problem: TableProblem, scores: Scores, output: Output, steps: Iterator[tuple[Any, Array]], first: int
 ) -> None:
     """Enter one output's rises, in the unit of the response. `first` is the number of the first set."""
     full = output.scale * next(steps)[1]
     scores.residuals[:, output.columns] = full
     for number, residuals in steps:
         losses = output.outcome.weights[:, None] * ((output.scale * residuals) ** 2 - full**2)
-        if losses.sum() <= 0:
-            continue
-        scores.rise[number - first, output.columns] = losses.mean(axis=0)
-        if scores.per_row is not None:
-            parts = output.weight * losses.sum(axis=1)
-            scores.per_row[rows, number - first] += parts * (len(scores.per_row) / len(rows))
+        if losses.sum() > 0:
+            scores.rise[number - first, output.columns] = losses.mean(axis=0)
+            problem.add_rows(scores, output, number - first, losses.sum(axis=1))
 
 
 def total_sobol(
@@ -107,7 +77,13 @@ def total_sobol(
     Returns
     -------
     Importance
-        Its `reading` says how the table was read, and `measured` which columns could be used.
+        Its `reading` says how the table was read, and `measured` which columns could be used. Its
+        `remarks` name the columns that score low only because they replace each other.
+
+    See Also
+    --------
+    find_groups : The columns that replace each other, for `feature_groups`.
+    shapley_effects : Each column's fair share of what is explained.
 
     Examples
     --------
@@ -116,35 +92,18 @@ def total_sobol(
     >>> int(total_sobol(data.X, data.y, random_state=0).values.argmax())
     2
     """
-    seed = draw_seed(random_state)
-    table = read_table(X, y, task, sample_weight)
-    given_groups = read_table_groups(groups, table, isinstance(X, RawTable))
-    asked = make_grouping(table.labels, feature_groups)
-    response = make_response(y, table.response.values, table.response.classes(), table.weights)
-    n_sets = len(table.labels) + (0 if feature_groups is None else len(asked.names))
-    require_memory(_BYTES_PER_PREDICTION * response.targets.size * n_sets, "total_sobol on this table",
-                   "Use fewer rows or columns, or fit one forest and call sobol_mda.")
+    problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
+    n_features = len(problem.table.labels)
+    inputs = problem.sampled.basis.inputs
+    with problem.working("Total Sobol", progress) as outputs:
+        suspects = find_suspects(problem) if feature_groups is None else []
+        sets = make_sets(inputs, n_features, None if feature_groups is None else asked, suspects)
+        scores = problem.empty_scores(len(sets.asked), per_row)
+        for output, report in outputs:
+            with closing(held_out_residuals(problem.sampled, output.outcome, sets, n_jobs, report)) as steps:
+                _add_output(problem, scores, output, steps, sets.asked.start)
 
-    get_X = partial(one_number_each, table.columns)
-    outputs, about_copies = split_outputs(response, get_X, given_groups, seed)
-    inputs = encode(table.columns)
-    sampled = make_basis(inputs, seed)
-    sets = make_sets(inputs, table.labels, None if feature_groups is None else asked)
-
-    n_rows, width = response.targets.shape
-    scores = Scores(np.zeros((len(asked.names), width)), np.ones(n_rows), np.zeros((n_rows, width)),
-                    per_row_array(per_row, table.n_given, len(asked.names)))
-    # The matrices are small, and the threads of BLAS would only get in the way of those of n_jobs.
-    with threadpool_limits(1, "blas"), progress_bar(_PERCENT, "Total Sobol", "%", progress) as bar:
-        for place, output in enumerate(outputs):
-            report = partial(_advance, bar, place, len(outputs))
-            with closing(held_out_residuals(sampled, output.outcome, sets, n_jobs, report)) as steps:
-                _add_output(scores, output, steps, sets.asked.start, table.response.rows)
-
-    doubts = _row_doubts(get_X, scores, response, given_groups, outputs[0].outcome.groups)
-    values = scores.rise @ response.column_weights / response.variance
-    doubts += few_group_doubts(inputs, given_groups, asked, values)
-    result = make_result(scores, response, asked.names, "Total Sobol", [*table.doubts, *doubts])
-    measured = asked.members[:, inputs.sources].sum(axis=1) > 0
-    return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0),
-                   reading=(*table.reading, *about_copies), measured=measured)
+    result = problem.result(scores, asked, "Total Sobol")
+    named = hidden_drivers(result, suspects, problem.values(scores)[len(result) :])
+    remarks = sharing_remarks(result, problem.take, problem.response, asked.members, named)
+    return replace(result, remarks=remarks)

@@ -6,115 +6,22 @@
 __all__ = ['fit_trend']
 
 # %% ../../nbs/indices/04_trend.ipynb #c2
-import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from .._engine.parallel import run_in_order
-from .basis import Basis, Sampled, Term
-from .outcomes import N_FOLDS, Outcome, other_folds
-from .terms import Candidates, find_terms, make_candidates
+from .basis import Sampled
+from .design import Design, make_design, search_by_fold, sum_folds
+from .outcomes import Outcome, other_folds
 from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/04_trend.ipynb #c5
-_SEARCHES_FROM = {7000: 2, 1200: 5, 0: N_FOLDS}  # from so many rows on, so many searches
-_MOST_FUNCTIONS = 1000
-_MOST_WITH_WAVES = 600
-_SHARE_FOR_A_FOLD = 0.4  # of the most functions, which leaves room for the folds to differ
-_ROWS_FOR_A_FUNCTION = 2  # at least, if there are waves
-_MOST_PRODUCTS = 2 * 10**10  # rows times functions squared
-
-
-class _Searches(NamedTuple):
-    """What the searches of one trend share."""
-
-    candidates: Candidates
-    targets: Array
-    weights: Array
-    parts: Array  # of each row: the search that must not see it
-
-    def run(self, part: int) -> list[Term]:
-        return find_terms(self.candidates, self.targets, self.weights * (self.parts != part))
-
-
-def _terms_by_fold(sampled: Sampled, outcome: Outcome, n_jobs: int | None) -> list[list[Term]]:
-    rows = sampled.rows
-    n_folds = len(outcome.fold_rows)
-    n_searches = min(n_folds, next(count for least, count in _SEARCHES_FROM.items() if len(rows) >= least))
-    searches = _Searches(make_candidates(sampled, outcome), outcome.targets[rows], outcome.weights[rows],
-                         outcome.folds[rows] % n_searches)
-    found = list(run_in_order(_Searches.run, searches, range(n_searches), n_jobs, "threads"))
-    return [found[fold % n_searches] for fold in range(n_folds)]
-
-
-def _functions_by_fold(sampled: Sampled, outcome: Outcome) -> list[list[int]]:
-    """The penalised functions."""
-    n_rows = len(outcome.weights)
-    most = min(_MOST_FUNCTIONS, math.isqrt(_MOST_PRODUCTS // n_rows))
-    order = sampled.basis.order_within(min(most, _MOST_WITH_WAVES, n_rows // _ROWS_FOR_A_FUNCTION))
-    functions = np.flatnonzero(sampled.basis.orders <= order)
-    if len(functions) <= most:
-        return [functions.tolist()] * len(outcome.fold_rows)
-    by_fold = []
-    targets = outcome.targets[sampled.rows]
-    for fold in range(len(outcome.fold_rows)):
-        is_training = outcome.folds != fold
-        mean = np.average(outcome.targets, 0, outcome.weights * is_training)
-        deviations = (targets - mean) * (outcome.weights * is_training)[sampled.rows, None]
-        strengths = np.sum((sampled.values @ deviations.astype(np.float32)) ** 2, axis=1)[functions]
-        by_fold.append(functions[np.argsort(-strengths)[: int(_SHARE_FOR_A_FOLD * most)]].tolist())
-    return by_fold
-
-# %% ../../nbs/indices/04_trend.ipynb #c6
-_TERM_PENALTY = 0.1  # of one row's weight; it only keeps terms apart that are alike
-
-
-@dataclass(frozen=True)
-class _Design:
-    """A constant, the terms of all folds, and the penalised functions."""
-
-    basis: Basis
-    terms: list[Term]  # of every column
-    n_free: int  # the columns before the penalised ones
-    by_fold: list[Array]  # the columns that each fold uses
-
-    def penalties(self, penalty: float) -> Array:
-        functions = [term[0] for term in self.terms[self.n_free :]]
-        roughness = np.maximum(self.basis.orders[functions], 1) / self.basis.deviations[functions]
-        return np.append(np.full(self.n_free, _TERM_PENALTY), penalty * roughness**2)
-
-
-def _make_design(
-    basis: Basis, terms_by_fold: list[list[Term]], functions_by_fold: list[list[int]]
-) -> _Design:
-    free: list[Term] = [(), *dict.fromkeys(term for terms in terms_by_fold for term in terms)]
-    penalised = np.unique(functions_by_fold)
-    by_fold = [np.concatenate([[0, *map(free.index, terms)], len(free) + penalised.searchsorted(functions)])
-               for terms, functions in zip(terms_by_fold, functions_by_fold, strict=True)]
-    return _Design(basis, [*free, *((function,) for function in penalised.tolist())], len(free), by_fold)
-
-# %% ../../nbs/indices/04_trend.ipynb #c8
 _PENALTIES = 10.0 ** np.arange(1, -6, -1)  # times the number of rows
 _N_ALWAYS_TRIED = 3  # among the largest penalties, the errors differ by little more than chance
 _JITTER = 1e-11  # relative; it outweighs the rounding of the sums
-
-
-def _sum_folds(design: _Design, outcome: Outcome) -> tuple[Array, Array]:
-    n_columns = len(design.terms)
-    grams = np.zeros((len(outcome.fold_rows), n_columns, n_columns))
-    moments = np.zeros((len(grams), n_columns, outcome.targets.shape[1]))
-    for fold, fold_rows in enumerate(outcome.fold_rows):
-        for rows, Z in design.basis.blocks(design.terms, fold_rows):
-            roots = np.sqrt(outcome.weights[rows])
-            Z *= roots
-            grams[fold] += Z @ Z.T
-            moments[fold] += Z @ (roots[:, None] * outcome.targets[rows])
-    return grams, moments
 
 
 def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
@@ -136,7 +43,7 @@ def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
     return result
 
 
-def _fit_folds(design: _Design, grams: Array, moments: Array, masks: Array) -> Array:
+def _fit_folds(design: Design, grams: Array, moments: Array, masks: Array) -> Array:
     """The coefficients under the best penalties: (fold, 1 + mask, column, target column)."""
     training = [(gram[used][:, used], moment[used]) for used, gram, moment
                 in zip(design.by_fold, other_folds(grams), other_folds(moments), strict=True)]
@@ -161,8 +68,8 @@ def _fit_folds(design: _Design, grams: Array, moments: Array, masks: Array) -> A
             break
     return best
 
-# %% ../../nbs/indices/04_trend.ipynb #c10
-def _columns_of_sets(design: _Design, sets: Any) -> tuple[Array, Array]:
+# %% ../../nbs/indices/04_trend.ipynb #c7
+def _columns_of_sets(design: Design, sets: Any) -> tuple[Array, Array]:
     """The sets that take columns of the design away, and a mask of those columns for each."""
     if sets is None:
         return np.array([], int), np.zeros((0, len(design.terms)), bool)
@@ -180,10 +87,11 @@ def fit_trend(
     `sets` is a sparse matrix, (set, column of the inputs). The first prediction has all columns.
     """
     targets = outcome.targets
-    terms_by_fold = _terms_by_fold(sampled, outcome, n_jobs)
-    design = _make_design(sampled.basis, terms_by_fold, _functions_by_fold(sampled, outcome))
+    every_column = np.ones((1, len(sampled.basis.inputs.sources)), bool)
+    terms_by_fold = search_by_fold(sampled, outcome, every_column, n_jobs)
+    design = make_design(sampled, outcome, terms_by_fold)
     numbers, masks = _columns_of_sets(design, sets)
-    fits = _fit_folds(design, *_sum_folds(design, outcome), masks)
+    fits = _fit_folds(design, *sum_folds(design, outcome), masks)
 
     predictions = np.empty((1 if sets is None else 1 + sets.shape[0], *targets.shape), np.float32)
     bounds = targets.min(axis=0), targets.max(axis=0)

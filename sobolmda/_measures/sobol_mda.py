@@ -6,6 +6,7 @@
 __all__ = ['sobol_mda']
 
 # %% ../../nbs/measures/01_sobol_mda.ipynb #c2
+from dataclasses import replace
 from typing import Any
 
 from .._engine.problem import prepare
@@ -14,6 +15,7 @@ from .._inputs.feature_groups import FeatureGroups
 from .projection import project
 from .._results.importance import Importance
 from .._results.reporting import forest_result
+from .._results.sharing import sharing_remarks
 
 # %% ../../nbs/measures/01_sobol_mda.ipynb #c4
 def sobol_mda(
@@ -54,6 +56,7 @@ def sobol_mda(
     Returns
     -------
     Importance
+        Its `remarks` say if values are low only because columns share information.
 
     Examples
     --------
@@ -67,4 +70,6 @@ def sobol_mda(
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         scores = score(problem, [project], "Sobol-MDA", per_row=per_row, n_jobs=n_jobs,
                        progress=progress)
-    return forest_result(scores, problem, "Sobol-MDA", needs_stand_ins=True)
+    result = forest_result(scores, problem, "Sobol-MDA", needs_stand_ins=True)
+    remarks = sharing_remarks(result, problem.table.take, problem.response, problem.grouping.members)
+    return replace(result, remarks=remarks)

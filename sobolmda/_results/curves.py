@@ -19,6 +19,7 @@ _METHODS = {
     "sobol_mda": "Sobol-MDA", "breiman_cutler_mda": "Breiman-Cutler",
     "ishwaran_kogalur_mda": "Ishwaran-Kogalur", "train_test_mda": "Train/test",
     "lundberg_mda": "Lundberg", "retrain_mda": "Retraining", "total_sobol": "Total Sobol",
+    "shapley_effects": "Shapley effects",
 }
 _CURVE_ID = "error curve"  # tells these curves from other lines on the axes
 _LINEAR_UP_TO = 15  # features; with more, the axis is logarithmic

@@ -30,7 +30,8 @@ class Importance(Result):
     r2 : float
         The share of variance that the model explains, on the rows that it was scored on.
     std_error, lower, upper : ndarray or None
-        Set by `confidence_intervals`.
+        Set by `confidence_intervals`. `shapley_effects` itself sets `std_error` if it samples orders; that
+        is the error of this sampling alone.
     per_output : ndarray of shape (features, outputs) or None
         The measure for each output or class in `output_names`, taken alone.
     output_names : tuple of str
@@ -44,6 +45,8 @@ class Importance(Result):
     measured : ndarray of bool
         False for a column that was left out, such as an identifier. It has 0 in `values`, is
         printed and drawn as "not measured", and is NaN in `to_frame`.
+    remarks : tuple of str
+        Where values are low only because columns share information. They are printed, and not warned of.
 
     Examples
     --------
@@ -66,6 +69,7 @@ class Importance(Result):
     notes: tuple[str, ...] = ()
     reading: tuple[str, ...] = ()
     measured: Array | None = None
+    remarks: tuple[str, ...] = ()
 
     _ARRAYS = ("values", "std_error", "lower", "upper", "per_output", "per_row")
 
@@ -120,6 +124,9 @@ class Importance(Result):
 
     def _account(self) -> tuple[str, ...]:
         return self.reading
+
+    def _remarks(self) -> tuple[str, ...]:
+        return self.remarks
 
     def _ranked_by(self) -> Array:
         return shown(self, self.values)

@@ -79,6 +79,10 @@ class Result(ABC):
         """Lines on how the data was read."""
         return ()
 
+    def _remarks(self) -> tuple[str, ...]:
+        """Lines on how to read the table."""
+        return ()
+
     def __post_init__(self) -> None:
         for field in self._ARRAYS:
             if getattr(self, field) is not None:
@@ -120,6 +124,7 @@ class Result(ABC):
         footnotes = []
         if len(self.names) > _SHOWN:
             footnotes.append(f"... and {len(self.names) - _SHOWN} more; see .to_frame()")
+        footnotes += self._remarks()
         footnotes += self._account()[:_SHOWN]
         if len(self._account()) > _SHOWN:
             footnotes.append(f"... and {len(self._account()) - _SHOWN} more lines; see .reading")
