@@ -6,7 +6,14 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from sklearn.ensemble import RandomForestRegressor
 
-from sobolmda import ForestRegressor, RecursiveElimination, retrain_mda, sobol_mda, total_sobol
+from sobolmda import (
+    ForestRegressor,
+    RecursiveElimination,
+    retrain_mda,
+    shapley_effects,
+    sobol_mda,
+    total_sobol,
+)
 
 SMALL = RandomForestRegressor(20, random_state=0)
 WORK = {
@@ -72,3 +79,14 @@ def test_total_sobol_gives_the_local_result(client, data):
     with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
         remote = total_sobol(*data, random_state=0)
     assert stream.data and np.array_equal(remote.values, total_sobol(*data, random_state=0).values)
+
+
+def test_shapley_effects_give_the_local_result(client):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 1)) + 0.5 * rng.normal(size=(150, 10))
+    y = X[:, 0] + rng.normal(0, 0.3, 150)
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        remote = shapley_effects(X, y, random_state=0)
+    local = shapley_effects(X, y, random_state=0)
+    assert stream.data and local.std_error is not None
+    assert np.array_equal([remote.values, remote.std_error], [local.values, local.std_error])

@@ -21,6 +21,7 @@ from .learners import N_VOTES
 from .nested_trends import FoldTrends, fit_nested_trends
 from .orders import N_SCRAMBLES, Shares, no_shares, trend_shares
 from .outcomes import Outcome
+from .players import find_copied_columns
 from .schedules import Schedule, all_subsets, sampled_subsets
 from .screening import screen_columns
 from .steps import MOST_LEADING, FullFit, fit_all_features
@@ -82,7 +83,7 @@ class _Game(NamedTuple):
     is_plain: Array  # of each column: it is not binned
 
 
-def _set_up(sampled: Sampled, outcome: Outcome, members: Any, copies: Any, full: FullFit) -> _Game | None:
+def _set_up(sampled: Sampled, outcome: Outcome, members: Any, full: FullFit) -> _Game | None:
     """None if there is nothing to share."""
     if outcome.mean_square(full.residuals) >= outcome.mean_square(outcome.deviations):
         return None
@@ -91,6 +92,7 @@ def _set_up(sampled: Sampled, outcome: Outcome, members: Any, copies: Any, full:
     plays = np.ones(len(is_leading), bool)
     if members.shape[1] > _ALWAYS_EXACT:
         plays = screen_columns(sampled, outcome, is_leading, full.trend)
+    copies = find_copied_columns(inputs, outcome.groups)
     columns = np.flatnonzero(copies.T @ (copies @ plays))
     if not len(columns):
         return None
@@ -171,12 +173,12 @@ class Played(NamedTuple):
 
 
 def play(
-    sampled: Sampled, outcome: Outcome, members: Any, copies: Any, per_row: bool, n_jobs: int | None,
+    sampled: Sampled, outcome: Outcome, members: Any, per_row: bool, n_jobs: int | None,
     report: Callable[[float], None],
 ) -> Played:
-    """`members` is (set, feature), and `copies` is (class, column). `report` is told the share done."""
+    """`members` is a sparse matrix, (set, feature). `report` is told which share of the work is done."""
     full = fit_all_features(sampled, outcome, members.shape[1], n_jobs)
-    game = _set_up(sampled, outcome, members, copies, full)
+    game = _set_up(sampled, outcome, members, full)
     if game is None:
         report(1)
         return Played(no_shares(members.shape[0], outcome, per_row), outcome.deviations, 0, is_exact=True)

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .._inputs.columns import Column, Kind
+from .._inputs.columns import FEW_LEVELS, Column, Kind
 from .._inputs.encoding import one_number_each
 from .._inputs.memory import require_memory
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/23_links.ipynb #c3
 _MOST_TARGETS = 16  # levels of a label
-_ROWS_FOR_A_VALUE = 3  # on average, for each value of a number to be a cell
-_ROWS_FOR_A_RANGE = 8
+_ROWS_FOR_A_VALUE = 3  # on average, for each value of a code to be a cell
+_VALUES_FOR_A_RANGE = 6  # distinct ones, so that a measurement does not tell the subject that it repeats with
 _MOST_RANGES = 32
 _LEAST_WITNESSES = 2.5  # a target that rests on fewer rows is matched by chance
 
@@ -51,8 +51,9 @@ def _profile(values: Array, is_label: bool) -> _Profile:
 
     is_blank = np.isnan(values)
     ranks = (counts.cumsum() - counts / 2)[cells] / np.count_nonzero(~is_blank)
-    if _ROWS_FOR_A_VALUE * len(distinct) > len(values):
-        n_ranges = np.clip(len(values) // _ROWS_FOR_A_RANGE, 2, _MOST_RANGES)
+    could_be_code = (values[~is_blank] % 1 == 0).all() or len(distinct) <= FEW_LEVELS
+    if not could_be_code or _ROWS_FOR_A_VALUE * len(distinct) > len(values):
+        n_ranges = np.clip(len(distinct) // _VALUES_FOR_A_RANGE, 2, _MOST_RANGES)
         cells = np.unique(np.where(is_blank, -1, ranks * n_ranges // 1), return_inverse=True)[1]
     return _Profile(cells, _normalised(np.where(is_blank, 1 / 2, ranks)[None]), is_number=True)
 

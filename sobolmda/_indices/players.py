@@ -16,6 +16,7 @@ import numpy as np
 from .._inputs.cells import listed, quote
 from .._inputs.encoding import Inputs
 from .._inputs.feature_groups import Grouping, membership
+from .._inputs.tables import Array
 
 # %% ../../nbs/indices/15_players.ipynb #c5
 def complete_grouping(labels: Sequence[Any], asked: Grouping) -> Grouping:
@@ -31,13 +32,13 @@ def complete_grouping(labels: Sequence[Any], asked: Grouping) -> Grouping:
     return Grouping((*asked.names, *(str(labels[j]) for j in alone)), membership(sets, len(labels)))
 
 # %% ../../nbs/indices/15_players.ipynb #c8
-_ROWS_FOR_A_LEVEL = 5  # at least, for levels that match to be no accident
+_GROUPS_FOR_A_LEVEL = 5  # at least, for levels that match to be no accident
 
 
-def _signature(inputs: Inputs, column: int) -> bytes:
+def _signature(inputs: Inputs, column: int, n_groups: int) -> bytes:
     """What a column has in common with its copies alone."""
     levels = inputs.first_rows[column]
-    if _ROWS_FOR_A_LEVEL * inputs.n_distinct[column] <= len(levels) or inputs.is_labelled[column]:
+    if _GROUPS_FOR_A_LEVEL * inputs.n_distinct[column] <= n_groups or inputs.is_labelled[column]:
         return levels.tobytes()
     ranks = inputs.ranks[column]
     rising = np.unique(ranks, return_inverse=True)[1]
@@ -45,9 +46,10 @@ def _signature(inputs: Inputs, column: int) -> bytes:
     return min(rising.tobytes(), falling.tobytes())
 
 
-def find_copied_columns(inputs: Inputs) -> Any:
+def find_copied_columns(inputs: Inputs, groups: Array | None) -> Any:
     """A sparse matrix, (class, column), of the classes of columns that are copies of each other."""
+    n_groups = inputs.ranks.shape[1] if groups is None else groups.max() + 1
     classes = defaultdict(list)
     for column in range(len(inputs.sources)):
-        classes[hashlib.sha256(_signature(inputs, column)).digest()].append(column)
+        classes[hashlib.sha256(_signature(inputs, column, n_groups)).digest()].append(column)
     return membership(list(classes.values()), len(inputs.sources))

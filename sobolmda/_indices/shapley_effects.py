@@ -14,7 +14,7 @@ import numpy as np
 from .._engine.scoring import Scores
 from .game import Played, play
 from .outcomes import Output
-from .players import complete_grouping, find_copied_columns
+from .players import complete_grouping
 from .table_problem import TableProblem, prepare_table
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import draw_seed
@@ -35,7 +35,9 @@ def _add_output(problem: TableProblem, scores: Scores, output: Output, played: P
         return np.zeros(len(totals))
 
     scores.residuals[:, output.columns] = residuals
-    factor = explained / totals[totals > 0].sum()
+    # Values are divided by the unbiased variance, and R2 by the plain one.
+    unbiased_ratio = problem.response.variances[output.columns].sum() / output.outcome.mean_square(deviations)
+    factor = unbiased_ratio * explained / totals[totals > 0].sum()
     for number in np.flatnonzero(totals > 0).tolist():
         scores.rise[number, output.columns] = factor * played.shares.by_column[number]
         problem.add_rows(scores, output, number, factor * played.shares.by_row[number])
@@ -108,14 +110,13 @@ def shapley_effects(
     """
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
     players = complete_grouping(problem.table.labels, asked)
-    copies = find_copied_columns(problem.sampled.basis.inputs)
     scores = problem.empty_scores(len(players.names), per_row)
     errors = np.zeros(len(players.names))  # those of several outputs are added, which errs on the high side
     lines = []
     is_exact = True
     with problem.working("Shapley effects", progress) as outputs:
         for output, report in outputs:
-            played = play(problem.sampled, output.outcome, players.members, copies, per_row, n_jobs, report)
+            played = play(problem.sampled, output.outcome, players.members, per_row, n_jobs, report)
             errors += _add_output(problem, scores, output, played)
             lines.append(_describe(played, len(players.names)))
             is_exact &= played.is_exact

@@ -36,7 +36,8 @@ def _positions(result: Importance, names: tuple[str, ...]) -> Array:
         return np.arange(len(names))
     order = match_labels(result.names, names)
     if order is None:
-        raise ValueError("The results must be about the same features. Compute them on one table.")
+        raise ValueError("The results must be about the same features. Compute them on one table, and with "
+                         "the same feature_groups, in which every column has a place.")
     return order
 
 

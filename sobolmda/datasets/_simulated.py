@@ -10,14 +10,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils import Bunch
 
+from .._indices.schedules import all_subsets
 from .._inputs.options import check_count, draw_seed
 from .._inputs.tables import Array
 
 # %% ../../nbs/datasets/01_simulated.ipynb #c4
 def _dataset(
-    X: Array, signal: Array, signal_variance: float, terms: Array, noise_share: float,
+    X: Array, signal: Array, signal_variance: float, terms: Array, effects: Array, noise_share: float,
     rng: np.random.Generator,
 ) -> Bunch:
     if not 0 <= noise_share < 1:
@@ -28,9 +30,22 @@ def _dataset(
     total, marginal, third = terms / variance
     return Bunch(X=X, y=signal + rng.normal(0, np.sqrt(noise_share * variance), len(X)),
                  feature_names=[f"X{j + 1}" for j in range(X.shape[1])],
-                 total_sobol=total, marginal_total_sobol=marginal, third_term=third)
+                 total_sobol=total, marginal_total_sobol=marginal, third_term=third,
+                 shapley_effects=effects / variance)
 
 # %% ../../nbs/datasets/01_simulated.ipynb #c6
+def _effects_of_interactions(a: Array, r: Array) -> Array:
+    """The Shapley effects, times Var(Y), from the two pairs' amplitudes and correlations."""
+    schedule = all_subsets(sparse.identity(5))
+    worths = []
+    for subset in schedule.subsets:
+        n_known = [subset[:2].sum(), subset[3:].sum()]
+        squares = a**2 @ np.choose(n_known, [r**2, 3 * r**2, 1 + 2 * r**2])
+        second_moment = squares / 2 if subset[2] else (squares + 2 * np.prod(a * r)) / 4
+        worths.append(second_moment - (a @ r) ** 2 / 4)
+    return schedule.factors[0] @ worths
+
+
 def make_interactions(
     n_samples: int = 3000,
     *,
@@ -49,8 +64,8 @@ def make_interactions(
     Returns
     -------
     Bunch
-        `X`, `y`, `feature_names`, and the exact `total_sobol`, `marginal_total_sobol` and
-        `third_term`, each over Var(y).
+        `X`, `y`, `feature_names`, and the exact `total_sobol`, `marginal_total_sobol`,
+        `third_term` and `shapley_effects`, each over Var(y).
 
     Examples
     --------
@@ -77,7 +92,7 @@ def make_interactions(
     pairs = np.repeat([a**2 * (1 - r**2) / 2, a**2 / 2, 1.5 * (a * r) ** 2], 2, axis=1)
     terms = np.insert(pairs, 2, [switch, switch, 0], axis=1)
     signal_variance = second_moment / 2 - (a @ r) ** 2 / 4
-    return _dataset(X, signal, signal_variance, terms, noise_share, rng)
+    return _dataset(X, signal, signal_variance, terms, _effects_of_interactions(a, r), noise_share, rng)
 
 # %% ../../nbs/datasets/01_simulated.ipynb #c10
 def make_correlated_groups(
@@ -111,4 +126,9 @@ def make_correlated_groups(
     explained = (group_size - 1) * rho**2 / (1 + (group_size - 2) * rho)
     terms = np.zeros((3, X.shape[1]))
     terms[:, ::group_size] = np.outer([1 - explained, 1, explained], beta**2)
-    return _dataset(X, X[:, ::group_size] @ beta, float(beta @ beta), terms, noise_share, rng)
+    n_before = np.arange(group_size)
+    own_share = np.mean(1 - n_before * rho**2 / (1 + (n_before - 1) * rho))
+    shares = np.full(group_size, (1 - own_share) / max(group_size - 1, 1))
+    shares[0] = own_share
+    effects = np.outer(beta**2, shares).ravel()
+    return _dataset(X, X[:, ::group_size] @ beta, float(beta @ beta), terms, effects, noise_share, rng)
