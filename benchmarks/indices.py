@@ -1,4 +1,4 @@
-"""The time and memory of `total_sobol`, beside one scikit-learn fit of the paper's forest.
+"""The time and memory of the calls that take a table.
 
     python benchmarks/indices.py
 
@@ -11,7 +11,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import problems
+import shapley
 from run import peak_megabytes, seconds, set_up
+from scipy import signal
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 
@@ -57,9 +59,34 @@ def size_table() -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis(["table", "threads"]).round(0)
 
 
+def shapley_table() -> pd.DataFrame:
+    """The seconds of `shapley_effects` on one thread, and their ratio to those of `total_sobol`."""
+    tables = {name: problems.sample(name, 0) for name in problems.TEN}
+    tables |= {name: shapley.sample(name, 0) for name in ("linear", "nonlinear")}
+    rows = {}
+    for name, (X, y) in tables.items():
+        shares = partial(sobolmda.shapley_effects, X, y, random_state=0, progress=False)
+        total, ours = seconds(partial(total_sobol, X, y), shares, rounds=3)
+        rows[name] = {"features": X.shape[1], "exact": shares().std_error is None, "s": round(ours, 1),
+                      "/ total_sobol": round(ours / total, 1)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def grouping_table() -> pd.DataFrame:
+    """The seconds and the peak memory of `find_groups` on 300 rows and 20,000 columns."""
+    noise = np.random.default_rng(0).normal(size=(300, 20_000))
+    tables = {"independent": noise, "a chain": signal.lfilter([1], [1, -0.9], noise)}
+    rows = {}
+    for name, X in tables.items():
+        start = time.perf_counter()
+        peak = peak_megabytes(partial(sobolmda.find_groups, X))
+        rows[name] = {"s": time.perf_counter() - start, "peak, MB": peak}
+    return pd.DataFrame(rows).T.round(0)
+
+
 def main() -> None:
     print(set_up())
-    for table in (time_table, size_table):
+    for table in (time_table, size_table, shapley_table, grouping_table):
         print(f"\n{table.__doc__}\n{table().to_string()}")
 
 

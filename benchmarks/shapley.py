@@ -23,7 +23,7 @@ MODELS = {
 }
 N_DRAWS = 200_000  # for a true worth
 N_BACKGROUND = 128  # rows, for SAGE
-N_PERMUTATIONS = 4096
+N_PERMUTATIONS = 8192
 
 
 def sample(name: str, seed: int) -> tuple[Array, Array]:

@@ -187,9 +187,11 @@ def test_shares_that_add_up_need_no_single_column(rng, n_shares):
     assert "No single column is needed" in str(total_sobol(X, n_shares * X[:, 0] + rng.normal(0, 0.3, N)))
 
 
-def test_a_determined_driver_is_named_beside_a_needed_one(rng):
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [1, 1e300])
+def test_a_determined_driver_is_named_beside_a_needed_one(rng, unit):
     X = np.c_[rng.dirichlet(np.ones(5), N), rng.normal(size=N)]
-    result = total_sobol(X, 6 * X[:, 0] + 1.2 * X[:, 5] + rng.normal(0, 0.3, N))
+    result = total_sobol(unit * X, 6 * X[:, 0] + 1.2 * X[:, 5] + rng.normal(0, 0.3, N))
     assert result.remarks[0].endswith("tell the same: 'x0'.")
 
 

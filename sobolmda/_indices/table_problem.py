@@ -73,10 +73,6 @@ class TableProblem:
         """Each set's rise, as a share of the variance."""
         return scores.rise @ self.response.column_weights / self.response.variance
 
-    def take(self, rows: Array) -> Array:
-        """Some rows of X, with one number for each cell."""
-        return one_number_each([column.take(rows) for column in self.table.columns])
-
     def _row_doubts(self, scores: Scores) -> list[str]:
         """If the groups that were used only hold copies, the distinct rows may still be dependent."""
         get_X = partial(one_number_each, self.table.columns)

@@ -105,5 +105,6 @@ def total_sobol(
 
     result = problem.result(scores, asked, "Total Sobol")
     named = hidden_drivers(result, suspects, problem.values(scores)[len(result) :])
-    remarks = sharing_remarks(result, problem.take, problem.response, asked.members, named)
+    members = asked.members[:, inputs.sources]
+    remarks = sharing_remarks(result, lambda rows: inputs.values[:, rows].T, problem.response, members, named)
     return replace(result, remarks=remarks)
