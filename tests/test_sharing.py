@@ -164,6 +164,14 @@ def test_total_sobol_names_a_hidden_driver_with_its_joint_value(rng):
     assert grouped.remarks == ()
 
 
+@pytest.mark.parametrize("measure", [total_sobol, by_forest])
+def test_remarks_follow_new_names(rng, measure):
+    table, y = fruit(rng)
+    table.columns = ["x2", "grade", "x0", r"it's \1"]
+    renamed = measure(table.to_numpy(), y).with_names(table.columns)
+    assert renamed.remarks == measure(table, y).remarks != ()
+
+
 def test_suspects_change_no_value_and_are_found_in_a_wide_table(rng, monkeypatch):
     table, y = fruit(rng)
     result = total_sobol(table, y)

@@ -6,7 +6,6 @@
 __all__ = ['Played', 'play']
 
 # %% ../../nbs/indices/14_game.ipynb #c2
-import math
 from collections.abc import Callable
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -17,9 +16,16 @@ from scipy import sparse
 from .._engine.parallel import run_in_order
 from .basis import Sampled, make_basis
 from .bins import bin_ragged_columns
-from .learners import N_VOTES
+from sobolmda._indices.effort import (
+    ALWAYS_EXACT,
+    affords_all_subsets,
+    count_fits,
+    count_majors,
+    count_orders,
+    count_votes,
+)
 from .nested_trends import FoldTrends, fit_nested_trends
-from .orders import N_SCRAMBLES, Shares, no_shares, trend_shares
+from .orders import Shares, no_shares, trend_shares
 from .outcomes import Outcome
 from .players import find_copied_columns
 from .schedules import Schedule, all_subsets, sampled_subsets
@@ -28,48 +34,6 @@ from .steps import MOST_LEADING, FullFit, fit_all_features
 from .worths import Learners
 from .._inputs.encoding import Inputs, join_inputs
 from .._inputs.tables import Array
-
-# %% ../../nbs/indices/14_game.ipynb #c4
-_FITS_FOR_A_REFIT = 14
-_REFITS_IN_SCREENING = 4
-_MANY_PLAYERS = 20  # with more, the fits are raised by the next factor
-_RAISE_FOR_MANY = 2
-_EXACT_ALLOWANCE = 2  # all subsets are fitted if that takes at most so many times the fits
-_MORE_MAJORS = 2  # than twice the leading features
-_MOST_MAJORS = 32
-_LEAST_VOTES = 4  # trees for a row, in one fit
-_MEAN_VOTES = 6  # at most, over the fits that were allowed
-_ALWAYS_EXACT = int(math.log2(_EXACT_ALLOWANCE * _FITS_FOR_A_REFIT * _REFITS_IN_SCREENING))  # players
-
-# Measured costs, in units of the cost of one cell of a trend's matrix.
-_COST_OF_A_ROW = 700  # in a small fit
-_COST_OF_AN_ORDER = 7500  # beside its matrix
-_COST_OF_A_VALUE = 1 / 15  # of the design, on the fold that is predicted
-_COSTLY_ROWS = 20_000  # beyond which a tree grows little
-_SHARE_FOR_ORDERS = 0.3  # of the cost of the fits
-_LEAST_ORDERS = 32  # of a scramble
-_MOST_ORDERS = 512
-
-
-def _count_fits(n_leading: int, n_players: int) -> int:
-    n_fits = _FITS_FOR_A_REFIT * (n_leading + _REFITS_IN_SCREENING)
-    return round(_RAISE_FOR_MANY * n_fits) if n_players > _MANY_PLAYERS else n_fits
-
-
-def _count_orders(trends: list[FoldTrends], n_rows: int, n_fits: int) -> int:
-    """The orders of each scramble, as a power of 2."""
-    size, n_predicted = trends[0].values.shape
-    cost = _COST_OF_AN_ORDER + size * (size + _COST_OF_A_VALUE * n_predicted)
-    budget = _SHARE_FOR_ORDERS * n_fits * _COST_OF_A_ROW * min(n_rows, _COSTLY_ROWS)
-    n_orders = budget / cost / (N_SCRAMBLES * len(trends))
-    return 2 ** int(math.log2(np.clip(n_orders, _LEAST_ORDERS, _MOST_ORDERS)))
-
-
-def _count_votes(schedule: Schedule, n_fits: int) -> Array:
-    """The trees for a row in each subset. The more a subset counts in the effects, the more it gets."""
-    votes = N_VOTES * np.sqrt(np.abs(schedule.factors.mean(axis=0)).sum(axis=0))
-    votes *= min(1, _MEAN_VOTES * n_fits / votes.sum())
-    return np.clip(votes, _LEAST_VOTES, N_VOTES)
 
 # %% ../../nbs/indices/14_game.ipynb #c6
 class _Game(NamedTuple):
@@ -90,7 +54,7 @@ def _set_up(sampled: Sampled, outcome: Outcome, members: Any, full: FullFit) -> 
     inputs = sampled.basis.inputs
     is_leading = full.is_leading
     plays = np.ones(len(is_leading), bool)
-    if members.shape[1] > _ALWAYS_EXACT:
+    if members.shape[1] > ALWAYS_EXACT:
         plays = screen_columns(sampled, outcome, is_leading, full.trend)
     copies = find_copied_columns(inputs, outcome.groups)
     columns = np.flatnonzero(copies.T @ (copies @ plays))
@@ -123,7 +87,7 @@ def _choose_majors(game: _Game, by_trend: Shares) -> Array:
     """The leaders, and then those with the largest shares of the trend."""
     merits = by_trend.by_column.sum(axis=1)
     merits[game.leaders] += np.ptp(merits)
-    return np.argsort(-merits, kind="stable")[: min(2 * game.n_leading + _MORE_MAJORS, _MOST_MAJORS)]
+    return np.argsort(-merits, kind="stable")[: count_majors(game.n_leading)]
 
 # %% ../../nbs/indices/14_game.ipynb #c8
 def _add_fits(
@@ -134,7 +98,7 @@ def _add_fits(
     outcome = learners.outcome
     of_mean = outcome.weights[:, None] * outcome.deviations**2
     factors = schedule.factors.mean(axis=0)
-    tasks = list(zip(schedule.subsets, _count_votes(schedule, n_fits), strict=True))
+    tasks = list(zip(schedule.subsets, count_votes(schedule, n_fits), strict=True))
     worths = np.zeros((len(tasks), outcome.targets.shape[1]))
     with closing(run_in_order(Learners.fit, learners, tasks, n_jobs, "threads")) as results:
         for number, losses in enumerate(results):
@@ -185,12 +149,12 @@ def play(
     report(_DONE_AFTER_SET_UP)
     trends = _fit_trends(game, outcome, n_jobs)
     n_players = len(game.numbers)
-    n_fits = _count_fits(game.n_leading, n_players)
-    if n_players <= math.log2(_EXACT_ALLOWANCE * n_fits):
+    n_fits = count_fits(game.n_leading, n_players)
+    if affords_all_subsets(n_players, n_fits):
         shares = no_shares(n_players, outcome, per_row)
         schedule = all_subsets(game.holdings)
     else:
-        n_orders = _count_orders(trends, len(outcome.weights), n_fits)
+        n_orders = count_orders(trends, len(outcome.weights), n_fits)
         shares = trend_shares(trends, outcome, game.holdings, n_orders, per_row, n_jobs)
         schedule = sampled_subsets(game.holdings, _choose_majors(game, shares), n_fits, outcome.seed)
 

@@ -13,15 +13,20 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from .basis import Sampled
-from .design import Design, make_design, search_by_fold, sum_folds
+from sobolmda._indices.design import (
+    GRAM_JITTER,
+    N_ALWAYS_TRIED,
+    PENALTIES,
+    Design,
+    make_design,
+    search_by_fold,
+    sum_folds,
+)
 from .outcomes import Outcome, other_folds
 from .._inputs.memory import require_memory
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/17_nested_trends.ipynb #c3
-_JITTER = 1e-11  # relative; it outweighs the rounding of the sums
-
-
 class FoldTrends(NamedTuple):
     """What is needed to predict one fold from the others, on any subset of the columns."""
 
@@ -55,8 +60,6 @@ class FoldTrends(NamedTuple):
         return self.predict(np.where(is_given, -1, 0), last=-1)[1][0]
 
 # %% ../../nbs/indices/17_nested_trends.ipynb #c5
-_PENALTIES = 10.0 ** np.arange(1, -6, -1)  # times the number of rows
-_N_ALWAYS_TRIED = 3  # among the largest penalties, the errors differ by little more than chance
 _BYTES_PER_VALUE = 4
 
 
@@ -81,7 +84,7 @@ def _penalised(trend: FoldTrends, penalties: Array) -> FoldTrends:
     """A column whose penalty is infinite is left out."""
     kept = np.flatnonzero(np.isfinite(penalties))
     gram = trend.gram[kept][:, kept]
-    gram += np.diag(_JITTER * gram.diagonal() + penalties[kept])
+    gram += np.diag(GRAM_JITTER * gram.diagonal() + penalties[kept])
     values = trend.values if len(kept) == len(penalties) else trend.values[kept]
     return trend._replace(gram=gram, moment=trend.moment[kept], reads=trend.reads[kept], values=values)
 
@@ -102,11 +105,11 @@ def _best_penalties(
     is_wave = np.array([place >= design.n_free and design.basis.orders[term[0]] > 0
                         for place, term in enumerate(design.terms)])
     tried: list[tuple[float, Array]] = []
-    for penalty in _PENALTIES * len(outcome.weights):
+    for penalty in PENALTIES * len(outcome.weights):
         penalties = np.where(is_wave & (not has_waves), np.inf, design.penalties(penalty))
         error = sum(_typical_error(_penalised(trend, penalties[used]), outcome, order)
                     for trend, used, order in zip(plain, design.by_fold, orders, strict=True))
-        if len(tried) >= _N_ALWAYS_TRIED and error > tried[-1][0]:
+        if len(tried) >= N_ALWAYS_TRIED and error > tried[-1][0]:
             break
         tried.append((error, penalties))
     return min(tried, key=itemgetter(0))

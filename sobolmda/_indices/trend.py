@@ -13,21 +13,24 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .basis import Sampled
-from .design import Design, make_design, search_by_fold, sum_folds
+from sobolmda._indices.design import (
+    GRAM_JITTER,
+    N_ALWAYS_TRIED,
+    PENALTIES,
+    Design,
+    make_design,
+    search_by_fold,
+    sum_folds,
+)
 from .outcomes import Outcome, other_folds
 from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 
 # %% ../../nbs/indices/04_trend.ipynb #c5
-_PENALTIES = 10.0 ** np.arange(1, -6, -1)  # times the number of rows
-_N_ALWAYS_TRIED = 3  # among the largest penalties, the errors differ by little more than chance
-_JITTER = 1e-11  # relative; it outweighs the rounding of the sums
-
-
 def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
     """The coefficients with all columns, and without those of each mask: (1 + mask, column, target)."""
     ridged = np.array(gram, order="F")
-    np.fill_diagonal(ridged, (1 + _JITTER) * gram.diagonal() + penalties)
+    np.fill_diagonal(ridged, (1 + GRAM_JITTER) * gram.diagonal() + penalties)
     factor = linalg.cho_factor(ridged, lower=True, overwrite_a=True, check_finite=False)
     beta = linalg.cho_solve(factor, moment, check_finite=False)
     result = np.repeat(beta[None], 1 + len(masks), axis=0)
@@ -51,7 +54,7 @@ def _fit_folds(design: Design, grams: Array, moments: Array, masks: Array) -> Ar
     best = np.zeros((len(grams), 1 + len(masks), *moments.shape[1:]))
     least_errors = np.full(1 + len(masks), np.inf)
     is_falling = np.ones(1 + len(masks), bool)
-    for n_tried, penalty in enumerate(_PENALTIES * total_weight):
+    for n_tried, penalty in enumerate(PENALTIES * total_weight):
         penalties = design.penalties(penalty)
         betas = np.zeros_like(best)
         errors = np.zeros_like(least_errors)  # but for a constant
@@ -60,7 +63,7 @@ def _fit_folds(design: Design, grams: Array, moments: Array, masks: Array) -> Ar
             gram_betas = np.tensordot(betas[fold], grams[fold], (1, 0)).swapaxes(1, 2)
             errors += np.sum(betas[fold] * (gram_betas - 2 * moments[fold]), axis=(1, 2))
         is_better = (errors < least_errors) & is_falling
-        if n_tried >= _N_ALWAYS_TRIED:
+        if n_tried >= N_ALWAYS_TRIED:
             is_falling = is_better
         best[:, is_better] = betas[:, is_better]
         least_errors[is_better] = errors[is_better]

@@ -6,12 +6,14 @@
 __all__ = ['Importance', 'shown']
 
 # %% ../../nbs/results/01_importance.ipynb #c2
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._inputs.cells import quote
 from .._inputs.tables import Array
 from .result import Result
 
@@ -102,7 +104,13 @@ class Importance(Result):
 
     def with_names(self, names: Iterable[Any]) -> "Importance":
         """The same result under other names, for a table that had none."""
-        return replace(self, names=tuple(names))
+        renamed = replace(self, names=tuple(names))
+        if not self.remarks:
+            return renamed
+        new_names = dict(zip(map(quote, self.names), map(quote, renamed.names), strict=True))
+        old_name = re.compile("|".join(map(re.escape, new_names)))
+        remarks = (old_name.sub(lambda found: new_names[found[0]], remark) for remark in self.remarks)
+        return replace(renamed, remarks=tuple(remarks))
 
     def to_frame(self) -> Any:
         """A pandas frame, ranked, with the intervals and the values per output if there are any."""
