@@ -164,6 +164,13 @@ def test_total_sobol_names_a_hidden_driver_with_its_joint_value(rng):
     assert grouped.remarks == ()
 
 
+def test_no_hidden_driver_goes_unmentioned(rng):
+    drivers = rng.normal(size=(N, 5))
+    remarks = total_sobol(np.c_[drivers, drivers], drivers.sum(axis=1) + rng.normal(0, 0.3, N)).remarks
+    assert ["Together they score" in remark for remark in remarks] == [True] * 3 + [False] * 2
+    assert all(f"'x{j}'" in " ".join(remarks) for j in range(5))
+
+
 @pytest.mark.parametrize("measure", [total_sobol, by_forest])
 def test_remarks_follow_new_names(rng, measure):
     table, y = fruit(rng)

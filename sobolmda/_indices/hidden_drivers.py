@@ -12,7 +12,7 @@ from .find_groups import cluster_columns
 from .table_problem import TableProblem
 from .._inputs.tables import Array
 from .._results.importance import Importance
-from .._results.sharing import HIDDEN_BELOW, LEAST_DRIVER, MOST_NAMED
+from .._results.sharing import HIDDEN_BELOW, LEAST_DRIVER
 
 # %% ../../nbs/indices/12_hidden_drivers.ipynb #c3
 _MOST_COMPARED = 1000
@@ -38,7 +38,7 @@ def hidden_drivers(
 ) -> list[tuple[list[int], float]]:
     """The suspects that hide a driver, each with its joint value. The largest comes first."""
     hiding = []
-    for number in np.argsort(-joint_values, kind="stable")[:MOST_NAMED]:
+    for number in np.argsort(-joint_values, kind="stable"):
         joint = float(joint_values[number])
         if joint >= LEAST_DRIVER * result.r2 and result.values[suspects[number]].max() < HIDDEN_BELOW * joint:
             hiding.append((suspects[number], joint))

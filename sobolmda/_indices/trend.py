@@ -31,12 +31,13 @@ def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
     """The coefficients with all columns, and without those of each mask: (1 + mask, column, target)."""
     ridged = np.array(gram, order="F")
     np.fill_diagonal(ridged, (1 + GRAM_JITTER) * gram.diagonal() + penalties)
-    factor = linalg.cho_factor(ridged, lower=True, overwrite_a=True, check_finite=False)
-    beta = linalg.cho_solve(factor, moment, check_finite=False)
+    factor = linalg.cholesky(ridged, lower=True, overwrite_a=True, check_finite=False)
+    beta, _ = linalg.lapack.dpotrs(factor, moment, lower=True)
     result = np.repeat(beta[None], 1 + len(masks), axis=0)
     if len(masks):
-        lower = np.tril(linalg.lapack.dpotri(factor[0], lower=True)[0])  # half of the symmetric inverse
-        A = lower + np.tril(lower, -1).T
+        lower, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)  # half of the symmetric inverse
+        A = np.add(lower, lower.T, order="C")
+        np.fill_diagonal(A, lower.diagonal())
         sizes = masks.sum(axis=1)
         for size in np.unique(sizes[sizes > 0]):  # sets of one size are solved together
             alike = np.flatnonzero(sizes == size)

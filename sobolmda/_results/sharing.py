@@ -68,6 +68,22 @@ def _hidden_features(
     return list(dict.fromkeys(hidden))
 
 
+def _group_remarks(
+    names: Sequence[str], values: Array, named: Sequence[tuple[list[int], float]]
+) -> list[str]:
+    """A remark for each of the first groups, and one for all others."""
+    remarks = []
+    for positions, joint in named[:MOST_NAMED]:
+        columns = listed((quote(names[position]) for position in positions), _MOST_LISTED)
+        remarks.append(f"{columns} replace each other. Together they score {joint:.3f}, and alone at most "
+                       f"{values[positions].max():.3f}.")
+    others = [quote(names[max(positions, key=values.__getitem__)]) for positions, _ in named[MOST_NAMED:]]
+    if others:
+        remarks.append(f"These also matter together with the columns that replace them: "
+                       f"{listed(others, _MOST_LISTED)}.")
+    return remarks
+
+
 def sharing_remarks(
     result: Importance, take: Callable[[Array], Any], response: Response, members: Any,
     named: Sequence[tuple[list[int], float]] = (),
@@ -77,14 +93,9 @@ def sharing_remarks(
     r2 = result.r2
     if r2 < LEAST_R2:
         return ()
-    remarks = []
-    total = accounted = values.sum()
-    for positions, joint in named:
-        names = listed((quote(result.names[position]) for position in positions), _MOST_LISTED)
-        remarks.append(f"{names} replace each other. Together they score {joint:.3f}, and alone at most "
-                       f"{values[positions].max():.3f}.")
-        accounted += joint - values[positions].sum()
-
+    remarks = _group_remarks(result.names, values, named)
+    total = values.sum()
+    accounted = total + sum(joint - values[positions].sum() for positions, joint in named)
     is_short = accounted < _SHORT_SUM * r2 and len(np.unique(members.indices)) == members.shape[1]
     if is_short:
         lead = "No single column is needed" if values.max() < LEAST_DRIVER * r2 else "Much of R2 is shared"
