@@ -193,5 +193,7 @@ def held_out_residuals(
                 yield number, full.residuals
             else:
                 yield number, stack([*(each[1 + number] for each in screened), *refit], outcome).residuals
+    without_refits = stack([each[0] for each in screened], outcome)._replace(residuals=full.residuals)
     for number in sorted(set(sets.asked) - set(plan.refitted)):
-        yield number, _projected_residuals(screened, full, number)
+        mixture = without_refits if number in sets.suspects else full
+        yield number, _projected_residuals(screened, mixture, number)
