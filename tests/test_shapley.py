@@ -11,7 +11,7 @@ import pytest
 from oracles import assert_close
 
 import sobolmda
-from sobolmda._indices import game
+from sobolmda._indices import effort
 
 shapley_effects = partial(sobolmda.shapley_effects, random_state=0)
 N = 400
@@ -52,7 +52,7 @@ def alike(rng, p, n=N):
 @pytest.mark.parametrize("is_exact", [True, False])
 def test_a_linear_model_gets_its_closed_form(rng, is_exact, monkeypatch):
     if not is_exact:
-        monkeypatch.setattr(game, "_EXACT_ALLOWANCE", 0.01)
+        monkeypatch.setattr(effort, "_EXACT_ALLOWANCE", 0.01)
     X, y = alike(rng, 5, 1000)
     result = shapley_effects(X, y)
     assert_close(result, linear_effects(X, y), 0.012)
@@ -63,7 +63,7 @@ def test_the_sampling_error_tells_the_distance_to_the_exact_values(rng, monkeypa
     X, _ = alike(rng, 7)
     y = (X[:, 0] > 0) * X[:, 1] + rng.normal(0, 0.3, N)
     exact = shapley_effects(X, y)
-    monkeypatch.setattr(game, "_EXACT_ALLOWANCE", 0.01)
+    monkeypatch.setattr(effort, "_EXACT_ALLOWANCE", 0.01)
     sampled = shapley_effects(X, y)
     assert exact.std_error is None and 0 < sampled.std_error.max() < 0.02
     assert 0.3 < np.linalg.norm(sampled.values - exact.values) / np.linalg.norm(sampled.std_error) < 3

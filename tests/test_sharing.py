@@ -164,6 +164,13 @@ def test_total_sobol_names_a_hidden_driver_with_its_joint_value(rng):
     assert grouped.remarks == ()
 
 
+@pytest.mark.parametrize("measure", [total_sobol, by_forest])
+def test_groups_that_replace_each_other_are_called_groups(rng, measure):
+    table, y = fruit(rng)
+    remarks = measure(table, y, feature_groups={"a": "weight", "b": ["<b>", "width"], "c": "grade"}).remarks
+    assert remarks[0].startswith("No single group is needed") and remarks[-1].startswith("Join such groups")
+
+
 def test_no_hidden_driver_goes_unmentioned(rng):
     drivers = rng.normal(size=(N, 5))
     remarks = total_sobol(np.c_[drivers, drivers], drivers.sum(axis=1) + rng.normal(0, 0.3, N)).remarks

@@ -106,5 +106,6 @@ def total_sobol(
     result = problem.result(scores, asked, "Total Sobol")
     named = hidden_drivers(result, suspects, problem.values(scores)[len(result) :])
     members = asked.members[:, inputs.sources]
-    remarks = sharing_remarks(result, lambda rows: inputs.values[:, rows].T, problem.response, members, named)
+    remarks = sharing_remarks(result, lambda rows: inputs.values[:, rows].T, problem.response, members,
+                              has_groups=feature_groups is not None, named=named)
     return replace(result, remarks=remarks)

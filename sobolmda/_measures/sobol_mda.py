@@ -71,5 +71,6 @@ def sobol_mda(
         scores = score(problem, [project], "Sobol-MDA", per_row=per_row, n_jobs=n_jobs,
                        progress=progress)
     result = forest_result(scores, problem, "Sobol-MDA", needs_stand_ins=True)
-    remarks = sharing_remarks(result, problem.table.take, problem.response, problem.grouping.members)
+    remarks = sharing_remarks(result, problem.table.take, problem.response, problem.grouping.members,
+                              has_groups=feature_groups is not None)
     return replace(result, remarks=remarks)
