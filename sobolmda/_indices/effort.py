@@ -41,7 +41,7 @@ _MOST_ORDERS = 512
 def count_fits(n_leading: int, n_players: int) -> int:
     """The subsets that the forests may be fitted on, if orders are sampled."""
     n_fits = _FITS_FOR_A_REFIT * (n_leading + _REFITS_IN_SCREENING)
-    return round(_RAISE_FOR_MANY * n_fits) if n_players > _MANY_PLAYERS else n_fits
+    return _RAISE_FOR_MANY * n_fits if n_players > _MANY_PLAYERS else n_fits
 
 
 def affords_all_subsets(n_players: int, n_fits: int) -> bool:

@@ -14,10 +14,10 @@ from scipy.linalg import cholesky, lapack
 
 from .basis import Sampled
 from sobolmda._indices.design import (
-    GRAM_JITTER,
     N_ALWAYS_TRIED,
     PENALTIES,
     Design,
+    add_penalties,
     make_design,
     search_by_fold,
     sum_folds,
@@ -84,7 +84,7 @@ def _penalised(trend: FoldTrends, penalties: Array) -> FoldTrends:
     """A column whose penalty is infinite is left out."""
     kept = np.flatnonzero(np.isfinite(penalties))
     gram = trend.gram[kept][:, kept]
-    gram += np.diag(GRAM_JITTER * gram.diagonal() + penalties[kept])
+    add_penalties(gram, penalties[kept])
     values = trend.values if len(kept) == len(penalties) else trend.values[kept]
     return trend._replace(gram=gram, moment=trend.moment[kept], reads=trend.reads[kept], values=values)
 

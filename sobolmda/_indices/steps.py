@@ -38,9 +38,8 @@ def _projected_residuals(screened: list[Array], full: Stack, number: int) -> Arr
     return full.residuals + sum(weight[:, None] * (each[0] - each[1 + number]) for weight, each in pairs)
 
 
-def _projected_rises(screened: list[Array], outcome: Outcome) -> tuple[Array, float]:
+def _projected_rises(screened: list[Array], full: Stack, outcome: Outcome) -> tuple[Array, float]:
     """The rise in the stack's error without each set, and its error with all."""
-    full = stack([each[0] for each in screened], outcome)
     error = outcome.mean_square(full.residuals)
     numbers = range(len(screened[0]) - 1)
     without = [outcome.mean_square(_projected_residuals(screened, full, number)) for number in numbers]
@@ -139,8 +138,8 @@ def _likely_hiders(sets: Sets, rises: Array, explained: float) -> list[int]:
 
 def _screen(
     sampled: Sampled, outcome: Outcome, sets: Sets, n_jobs: int | None, report: Callable[[float], None]
-) -> tuple[list[Array], _Plan]:
-    """Each learner's predictions, (1 + set, row, target column), and what is to be refitted."""
+) -> tuple[list[Array], Stack, _Plan]:
+    """Each learner's predictions, (1 + set, row, target column); their stack; and what is to be refitted."""
     inputs = sampled.basis.inputs
     trend, columns = fit_trend(sampled, outcome, sets.members, n_jobs)
     in_terms = np.unique(inputs.sources[columns])
@@ -150,11 +149,12 @@ def _screen(
         screened.append(predictions)
         if predictions is not trend:  # whose time alone says little about the forests'
             report(guess.share_done(len(screened) / len(LEARNERS), 0))
-    rises, error = _projected_rises(screened, outcome)
+    screening = stack([each[0] for each in screened], outcome)
+    rises, error = _projected_rises(screened, screening, outcome)
     leading = _leading_features(rises[: sets.n_features], error, len(outcome.weights), in_terms)
     plan = _make_plan(inputs, sets, leading)
     hiders = _likely_hiders(sets, rises, outcome.mean_square(outcome.deviations) - error)
-    return screened, plan._replace(refitted=plan.refitted + hiders)
+    return screened, screening, plan._replace(refitted=plan.refitted + hiders)
 
 
 class FullFit(NamedTuple):
@@ -168,7 +168,7 @@ class FullFit(NamedTuple):
 def fit_all_features(sampled: Sampled, outcome: Outcome, n_features: int, n_jobs: int | None) -> FullFit:
     """Screen, and refit on the leading features."""
     sets = make_sets(sampled.basis.inputs, n_features)
-    screened, plan = _screen(sampled, outcome, sets, n_jobs, lambda share: None)
+    screened, _, plan = _screen(sampled, outcome, sets, n_jobs, lambda share: None)
     refit = _Refits(sampled, outcome, plan.is_leading).without(np.array([], int)) or []
     full = stack([*(each[0] for each in screened), *refit], outcome)
     return FullFit(plan.is_leading, screened[0][0].copy(), full.residuals)
@@ -181,7 +181,7 @@ def held_out_residuals(
 
     `report` is told which share of the work is done.
     """
-    screened, plan = _screen(sampled, outcome, sets, n_jobs, report)
+    screened, screening, plan = _screen(sampled, outcome, sets, n_jobs, report)
     hidden = [np.array([], int), *(sets.members[[number]].indices for number in plan.refitted)]
     refits = _Refits(sampled, outcome, plan.is_leading)
     with closing(run_in_order(_Refits.without, refits, hidden, n_jobs, "threads")) as results:
@@ -193,7 +193,6 @@ def held_out_residuals(
                 yield number, full.residuals
             else:
                 yield number, stack([*(each[1 + number] for each in screened), *refit], outcome).residuals
-    without_refits = stack([each[0] for each in screened], outcome)._replace(residuals=full.residuals)
     for number in sorted(set(sets.asked) - set(plan.refitted)):
-        mixture = without_refits if number in sets.suspects else full
-        yield number, _projected_residuals(screened, mixture, number)
+        weights = screening.weights if number in sets.suspects else full.weights
+        yield number, _projected_residuals(screened, Stack(weights, full.residuals), number)

@@ -14,10 +14,10 @@ from scipy import linalg, sparse
 
 from .basis import Sampled
 from sobolmda._indices.design import (
-    GRAM_JITTER,
     N_ALWAYS_TRIED,
     PENALTIES,
     Design,
+    add_penalties,
     make_design,
     search_by_fold,
     sum_folds,
@@ -30,7 +30,7 @@ from .._inputs.tables import Array
 def _solve(gram: Array, moment: Array, penalties: Array, masks: Array) -> Array:
     """The coefficients with all columns, and without those of each mask: (1 + mask, column, target)."""
     ridged = np.array(gram, order="F")
-    np.fill_diagonal(ridged, (1 + GRAM_JITTER) * gram.diagonal() + penalties)
+    add_penalties(ridged, penalties)
     factor = linalg.cholesky(ridged, lower=True, overwrite_a=True, check_finite=False)
     beta, _ = linalg.lapack.dpotrs(factor, moment, lower=True)
     result = np.repeat(beta[None], 1 + len(masks), axis=0)
