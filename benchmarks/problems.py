@@ -199,21 +199,35 @@ def as_columns(y: Array) -> Array:
     return np.asarray(y, float)[None]
 
 
-@cache
-def true_indices(name: str) -> Array:
-    """Half the mean squared change of E[Y | X] when a feature is redrawn given the others, over Var(Y)."""
-    if name in EXAMPLES:
-        return EXAMPLES[name](1).total_sobol
-    model = MODELS[name]
-    rng = np.random.default_rng(0)
-    X = np.asfortranarray(model.features.draw(N_DRAWS, rng))
+def lost_variances(model: Model, X: Array, rng: Generator) -> Array:
+    """Half the mean squared change of E[Y | X] when each feature is redrawn given the others."""
     mean = model.mean(X.T)
     lost = []
     for j in range(X.shape[1]):
         columns = list(X.T)
         columns[j] = model.features.redraw(X, j, rng)
-        lost.append(np.sum((model.mean(columns) - mean) ** 2) / N_DRAWS / 2)
-    return np.array(lost) / as_columns(model.respond(mean, rng)).var(axis=1).sum()
+        lost.append(np.sum((model.mean(columns) - mean) ** 2) / len(X) / 2)
+    return np.array(lost)
+
+
+@cache
+def true_indices(name: str) -> Array:
+    """Those variances over Var(Y)."""
+    if name in EXAMPLES:
+        return EXAMPLES[name](1).total_sobol
+    model = MODELS[name]
+    rng = np.random.default_rng(0)
+    X = np.asfortranarray(model.features.draw(N_DRAWS, rng))
+    lost = lost_variances(model, X, rng)
+    return lost / as_columns(model.respond(model.mean(X.T), rng)).var(axis=1).sum()
+
+
+def as_frame(X: Array, n_labelled: int) -> pd.DataFrame:
+    """The features under their names, with the first few as text."""
+    frame = pd.DataFrame(X).rename(columns=lambda j: f"X{j + 1}")
+    for column in frame.columns[:n_labelled]:
+        frame[column] = [f"level {code:.0f}" for code in frame[column]]
+    return frame
 
 
 def sample(name: str, seed: int, n_rows: int | None = None) -> tuple[pd.DataFrame, Array]:
@@ -224,8 +238,4 @@ def sample(name: str, seed: int, n_rows: int | None = None) -> tuple[pd.DataFram
     model = MODELS[name]
     rng = np.random.default_rng(seed)
     X = model.features.draw(n_rows or model.n_rows, rng)
-    y = model.respond(model.mean(X.T), rng)
-    X = pd.DataFrame(X).rename(columns=lambda j: f"X{j + 1}")
-    for column in X.columns[: model.n_labelled]:
-        X[column] = [f"level {code:.0f}" for code in X[column]]
-    return X, y
+    return as_frame(X, model.n_labelled), model.respond(model.mean(X.T), rng)

@@ -6,7 +6,8 @@
 __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kogalur_mda', 'train_test_mda', 'lundberg_mda',
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
            'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
-           'confidence_intervals', 'SobolMDA', 'RecursiveElimination', 'SobolMDAWarning', 'datasets']
+           'confidence_intervals', 'conditional_mda', 'sobol_test', 'SobolMDA', 'RecursiveElimination',
+           'SelectSignificant', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -30,17 +31,20 @@ from ._measures.projection import projected_predict
 from ._measures.retrain import retrain_mda
 from ._measures.sobol_mda import sobol_mda
 from ._measures.train_test import train_test_mda
+from ._redrawing.conditional_mda import conditional_mda
+from ._redrawing.sobol_test import sobol_test
 from ._results.comparison import plot_importances
 from ._results.importance import Importance
 from ._results.trust import SobolMDAWarning
 from ._selection.elimination import RecursiveElimination
 from ._selection.estimator import SobolMDA
+from ._selection.significant import SelectSignificant
 
 _all_ = [
     sobol_mda, projected_predict, breiman_cutler_mda, ishwaran_kogalur_mda, train_test_mda,
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
     ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
-    SobolMDA, RecursiveElimination, SobolMDAWarning, datasets,
+    conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

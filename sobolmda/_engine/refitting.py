@@ -153,7 +153,13 @@ def predict_targets(model: Any, X: Any, response: Response) -> Array:
 
 def _predict_targets(model: Any, X: Any, response: Response) -> Array:
     if response.classes is None:
-        return response.to_targets(np.asarray(model.predict(X), dtype=np.float64))
+        predicted = np.asarray(model.predict(X), dtype=np.float64)
+        n_outputs = response.y.shape[1]
+        if predicted.size != X.shape[0] * n_outputs:
+            raise ValueError(f"This {type(model).__name__} predicts the shape {predicted.shape}, but y has "
+                             f"{n_outputs} output(s). Pass the outputs that it was fitted on. For classes, "
+                             "pass a classifier that has classes_.")
+        return response.to_targets(predicted)
     if hasattr(model, "predict_proba"):
         return response.to_targets(_probabilities(model, X, response.classes))
     votes = np.asarray(model.predict(X)).reshape(X.shape[0], -1).T

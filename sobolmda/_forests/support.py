@@ -56,10 +56,13 @@ def _why_not(model: Any) -> str:
 
 def _other_ways(model: Any) -> str:
     """The calls that work for a model that cannot be read."""
+    ways = []
+    if hasattr(model, "predict"):
+        ways.append("conditional_mda(model, X_test, y_test) measures it as it is")
     is_estimator = all(hasattr(model, method) for method in ("get_params", "fit", "predict"))
     if is_estimator and frozen_predictor(model) is None and not any(map(is_prefit, all_parts(model))):
-        return "retrain_mda(model, X, y) refits it without each feature; total_sobol(X, y) needs no model."
-    return "total_sobol(X, y) needs no model."
+        ways.append("retrain_mda(model, X, y) refits it without each feature")
+    return "; ".join([*ways, "total_sobol(X, y) needs no model."])
 
 
 def grown_by_scikit_learn(tree: Any) -> bool:

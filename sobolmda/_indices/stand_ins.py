@@ -7,6 +7,7 @@ __all__ = ['Replacement', 'find_replacement']
 
 # %% ../../nbs/indices/07_stand_ins.ipynb #c2
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -67,36 +68,39 @@ _LEAST_WITNESSES = 10  # rows
 _N_FIRST_ROWS = 200  # most columns are ruled out by so many
 
 
-def _keys(inputs: Inputs, column: int, is_hidden: Array, predictors: Array) -> Iterator[Array]:
-    """What might fix a column, as the first row with the same key: one other, or its predictors together."""
+def _keys(
+    inputs: Inputs, column: int, is_hidden: Array, predictors: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The columns that might fix one, and the first row with each key: one other, or its predictors."""
     own = inputs.first_rows[column]
     could_fix = (own[inputs.first_rows[:, :_N_FIRST_ROWS]] == own[:_N_FIRST_ROWS]).all(axis=1)
     has_repeats = inputs.n_distinct < len(own)
     for other in np.flatnonzero(could_fix & has_repeats & ~is_hidden):
-        yield inputs.first_rows[other]
+        yield np.array([other]), inputs.first_rows[other]
     predictors = predictors[has_repeats[predictors]]
     if len(predictors) > 1 and has_repeats[column]:
         keys = row_fingerprints(inputs.first_rows[predictors].T)
         _, first_rows, codes = np.unique(keys, return_index=True, return_inverse=True)
-        yield first_rows[codes]
+        yield predictors, first_rows[codes]
 
 
-def _is_looked_up(inputs: Inputs, outcome: Outcome, column: int, is_hidden: Array, predictors: Array) -> bool:
-    """Whether the columns that the mask `is_hidden` leaves fix the value of this one."""
+def _look_up(inputs: Inputs, outcome: Outcome, column: int, is_hidden: Array, predictors: Array) -> Array:
+    """Some columns that the mask `is_hidden` leaves, and that fix the value of this one; or none."""
     own = inputs.first_rows[column]
-    groups = np.arange(len(own)) if outcome.groups is None else outcome.groups
+    groups = outcome.row_groups
     is_telling = own != np.bincount(own).argmax()
-    for first_rows in _keys(inputs, column, is_hidden, predictors):
+    for key, first_rows in _keys(inputs, column, is_hidden, predictors):
         if (own[first_rows] == own).all():
             recurs = np.bincount(first_rows, groups != groups[first_rows])[first_rows] > 0
             if np.sum(recurs & is_telling) >= max(_LEAST_RECURRING * is_telling.sum(), _LEAST_WITNESSES):
-                return True
-    return False
+                return key
+    return np.array([], int)
 
 # %% ../../nbs/indices/07_stand_ins.ipynb #c7
 _MOST_TARGETS = 12  # of a column's levels, the commonest are predicted
 _EXACT = 1e-7  # of the variance; a smaller error is rounding
 _SAME_RANKS = 1e-3  # their mean difference
+_LEAST_SLOPE = 1e-4  # a smaller one in an exact formula is rounding
 
 
 def _is_exact(stand_in: Inputs, inputs: Inputs, column: int) -> bool:
@@ -113,8 +117,13 @@ class Replacement(NamedTuple):
 
     columns: Array  # the others that predict it
     stand_ins: list[Inputs]  # one, or none
-    is_determined: bool
+    determiners: Array  # columns that it is a function of, if any were found
     read: Array  # `columns`, and any more that the stand-in reads
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the column is a function of the others."""
+        return len(self.determiners) > 0
 
 
 def find_replacement(sampled: Sampled, outcome: Outcome, column: int, is_hidden: Array) -> Replacement:
@@ -126,14 +135,15 @@ def find_replacement(sampled: Sampled, outcome: Outcome, column: int, is_hidden:
     candidates = make_candidates(sampled, outcome)._replace(is_allowed=~is_hidden[basis.columns])
     terms = find_terms(candidates, targets, np.ones(len(targets)))
     columns = basis.columns_of(terms)
-    is_determined = _is_looked_up(inputs, outcome, column, is_hidden, columns)
+    determiners = _look_up(inputs, outcome, column, is_hidden, columns)
     if inputs.is_labelled[column]:
-        return Replacement(columns, [], is_determined, columns)
+        return Replacement(columns, [], determiners, columns)
 
     formula = _best_formula(sampled, candidates, targets[:, 0], terms)
     fitted = _on_all_rows(formula, basis)
     if not np.ptp(fitted):
-        return Replacement(columns, [], is_determined, columns)
+        return Replacement(columns, [], determiners, columns)
     stand_in = encode_numbers(fitted, int(inputs.sources[column]))
-    is_determined = is_determined or _is_exact(stand_in, inputs, column)
-    return Replacement(columns, [stand_in], is_determined, basis.columns_of([*terms, *formula.terms]))
+    if not len(determiners) and _is_exact(stand_in, inputs, column):
+        determiners = basis.columns_of(list(compress(formula.terms, np.abs(formula.slopes) > _LEAST_SLOPE)))
+    return Replacement(columns, [stand_in], determiners, basis.columns_of([*terms, *formula.terms]))

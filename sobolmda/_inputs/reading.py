@@ -210,7 +210,7 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
 
     if len(response.rows) < _LEAST_ROWS:
         raise ValueError(f"This needs at least {_LEAST_ROWS} rows of positive weight that have a y; got "
-                         f"{len(response.rows)}.")
+                         f"{len(response.rows)} sample(s).")
     _check_classes(response)
     about_features = list(describe_features(labels, columns))
     if not any(map(varies, columns)):

@@ -19,7 +19,7 @@ from .._engine.refitting import Sample, read_once, read_sample, refit, template
 from .._forests.grown import GrownForest
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
-from .._inputs.options import check_count, draw_seed
+from .._inputs.options import check_count, check_share, draw_seed
 from .._inputs.reading import RawTable, read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
 from .._inputs.rows import number_groups, read_groups
@@ -28,11 +28,11 @@ from sobolmda._measures.calling import (
     call_measure,
     drawn_groups,
     group_doubts,
-    is_own_measure,
     measured_values,
     needs_forest,
     needs_test_rows,
     reads_raw_table,
+    takes_read_table,
     uses_own_draws,
 )
 from .sobol_mda import sobol_mda
@@ -212,8 +212,7 @@ def confidence_intervals(
     >>> bool((result.lower < result.values).all())
     True
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+    check_share(level, "level", 0.95)
     check_count(n_subsamples, "n_subsamples", least=2)
     if random_state is None:
         random_state = draw_seed(None)
@@ -235,7 +234,7 @@ def confidence_intervals(
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
     if numbers is not None:
         result = replace(result, notes=(*group_doubts(importance, fitted), *result.notes))
-    if is_own_measure(importance):
+    if takes_read_table(importance):
         sample, _, _ = read_once(model, sample)
 
     work = _Subsampling(importance, model, sample, strata, numbers, feature_groups, seed)

@@ -16,7 +16,7 @@ from matplotlib import rcParams, ticker
 from .._inputs.options import check_count
 from .._inputs.tables import Array
 from .drawing import add_legend, new_axes, pick_colours, plain_text
-from .result import NOT_MEASURED
+from .result import NOT_MEASURED, p_value_text
 
 # %% ../../nbs/results/06_bars.ipynb #c4
 _NAME_LIMIT = 40  # letters; a longer name keeps its start and its end
@@ -34,15 +34,18 @@ _BARS_SPAN = 0.8
 _TRUTH_SPAN = 0.9
 _EDGE = 0.6
 
+_P_VALUE_ROOM = 0.25  # beside the longest bar, as a share of the range of the values
+
 
 class Bars(NamedTuple):
-    """One value for each feature, with an interval if there is one."""
+    """One value for each feature, with any interval and p-value."""
 
     label: str  # in the legend
     method: str  # decides the colour
     values: Array  # NaN for a feature that was not measured
     lower: Array | None = None
     upper: Array | None = None
+    p_values: Array | None = None
 
 
 def _shorten(name: str) -> str:
@@ -97,11 +100,21 @@ class _Panel:
                 self.ax.text(0, centre, f" {NOT_MEASURED}", color=colours[k], size="small", va="center")
             if bars.lower is not None and bars.upper is not None:
                 self.ax.hlines(centres, bars.lower[shown], bars.upper[shown], color="black", lw=1)
+            if bars.p_values is not None:
+                tips = values if bars.upper is None else np.maximum(values, bars.upper[shown])
+                self._write_p_values(bars.p_values[shown], tips, centres)
         if self.truth is not None:
             ends = (places - _TRUTH_SPAN / 2, places + _TRUTH_SPAN / 2)
             handles.append(self.ax.vlines(self.truth[shown], *ends, color="black", lw=2))
         self._label(len(shown))
         return handles
+
+    def _write_p_values(self, p_values: Array, ends: Array, centres: Array) -> None:
+        for p_value, end, centre in zip(p_values, ends, centres, strict=True):
+            if not np.isnan(end):
+                text = f"  p = {p_value_text(p_value)}".replace("= <", "< ")
+                self.ax.text(max(end, 0), centre, text, size="small", va="center")
+        self.ax.set_xmargin(_P_VALUE_ROOM)
 
     def _label(self, n_added: int) -> None:
         """Name the quantity, unless the user has done so since."""

@@ -85,5 +85,6 @@ def plot_importances(
         order = _positions(result, names)
         lower = take_rows(result.lower, order)
         upper = take_rows(result.upper, order)
-        sets.append(Bars(str(label), result.method, shown(result, result.values)[order], lower, upper))
+        values = shown(result, result.values)[order]
+        sets.append(Bars(str(label), result.method, values, lower, upper, take_rows(result.p_values, order)))
     return draw_bars(names, sets, top=top, ax=ax, truth=truth)

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._inputs.cells import quote
 from .._inputs.tables import Array
-from .result import Result
+from .result import P_VALUE, Result
 
 # %% ../../nbs/results/01_importance.ipynb #c4
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +32,10 @@ class Importance(Result):
     r2 : float
         The share of variance that the model explains, on the rows that it was scored on.
     std_error, lower, upper : ndarray or None
-        Set by `confidence_intervals`. `shapley_effects` itself sets `std_error` if it samples orders; that
-        is the error of this sampling alone.
+        Set by `confidence_intervals`, and the last two by `sobol_test`. `shapley_effects` itself sets
+        `std_error` if it samples orders; that is the error of this sampling alone.
+    p_values : ndarray or None
+        Set by `sobol_test`, for "this feature adds nothing to the others".
     per_output : ndarray of shape (features, outputs) or None
         The measure for each output or class in `output_names`, taken alone.
     output_names : tuple of str
@@ -72,8 +74,9 @@ class Importance(Result):
     reading: tuple[str, ...] = ()
     measured: Array | None = None
     remarks: tuple[str, ...] = ()
+    p_values: Array | None = None
 
-    _ARRAYS = ("values", "std_error", "lower", "upper", "per_output", "per_row")
+    _ARRAYS = ("values", "std_error", "lower", "upper", "per_output", "per_row", "p_values")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -113,7 +116,7 @@ class Importance(Result):
         return replace(renamed, remarks=tuple(remarks))
 
     def to_frame(self) -> Any:
-        """A pandas frame, ranked, with the intervals and the values per output if there are any."""
+        """A pandas frame, ranked, with any intervals, p-values and values per output."""
         columns = self._columns()
         if self.per_output is not None and len(self.output_names) > 1:
             labels = (f"importance[{name}]" for name in self.output_names)
@@ -124,7 +127,8 @@ class Importance(Result):
         """Draw the `top` features as bars, or all for None. Returns the matplotlib axes."""
         from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
 
-        bars = Bars(self.method, self.method, shown(self, self.values), self.lower, self.upper)
+        bars = Bars(self.method, self.method, shown(self, self.values), self.lower, self.upper,
+                    self.p_values)
         return draw_bars(self.names, [bars], top=top, ax=ax)
 
     def _title(self) -> str:
@@ -141,7 +145,7 @@ class Importance(Result):
 
     def _columns(self) -> dict[str, Array]:
         columns = {"importance": self.values, "std_error": self.std_error,
-                   "lower": self.lower, "upper": self.upper}
+                   "lower": self.lower, "upper": self.upper, P_VALUE: self.p_values}
         return {name: shown(self, values) for name, values in columns.items() if values is not None}
 
 

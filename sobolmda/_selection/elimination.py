@@ -11,9 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.base import MetaEstimatorMixin
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
-from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -34,10 +33,11 @@ from sobolmda._inputs.tables import (
     feature_labels,
     take_rows,
 )
-from .._measures.calling import is_own_measure, needs_forest
+from .._measures.calling import is_own_measure, takes_read_table
 from .._measures.sobol_mda import sobol_mda
 from .._results.trust import warn
 from .defaults import inherit_requests, inherit_tags
+from .selector import Selector
 from .steps import Fold, Plan, Run, make_sizes, make_units
 
 # %% ../../nbs/selection/01_elimination.ipynb #c5
@@ -74,7 +74,7 @@ def _choose_size(curve: dict[str, Array], rule: str) -> int:
     return int(curve["n_features"][first_allowed])
 
 # %% ../../nbs/selection/01_elimination.ipynb #c8
-class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
+class RecursiveElimination(MetaEstimatorMixin, Selector):
     """Select features by removing the least important, again and again.
 
     Parameters
@@ -161,7 +161,7 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
         folds = self._folds(plan, used)
-        if is_own_measure(self.importance) and needs_forest(self.importance):
+        if takes_read_table(self.importance):
             sample, reading, about_columns = read_once(plan.model, plan.sample)
             plan = replace(plan, sample=sample)
             self.reading_ += reading
@@ -252,13 +252,6 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 bar.update(n_steps)
             return runs
 
-    def transform(self, X: Any) -> Any:
-        """The columns that are kept. After `set_output(transform="pandas")` they keep their pandas types."""
-        try:
-            return super().transform(X)
-        except np.exceptions.DTypePromotionError:  # pandas' dates beside numbers fit only among objects
-            return super().transform(X.astype(object))
-
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
         """Draw the error curve, with a band of one standard error. Returns the matplotlib axes.
 
@@ -272,10 +265,6 @@ class RecursiveElimination(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         curve = self.cv_results_
         return draw_curve(curve["n_features"], curve["mean_error"], curve["std_error"],
                           label or method_name(self.importance), ax)
-
-    def _get_support_mask(self) -> Array:
-        check_is_fitted(self, "support_")
-        return self.support_
 
     def get_metadata_routing(self) -> Any:
         """Ask for `groups`, and for the weights if the estimator does."""
