@@ -6,12 +6,14 @@ Needs Linux, for /proc. Nothing else should be running.
 """
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import problems
 import shapley
+import significance
 from run import peak_megabytes, seconds, set_up
 from scipy import signal
 from sklearn.datasets import make_friedman1
@@ -72,6 +74,24 @@ def shapley_table() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def testing_table() -> pd.DataFrame:
+    """The seconds of `sobol_test` on one thread, and their ratio to those of `total_sobol`."""
+    names = ["pure noise", "product", "weak", "subjects", "tight chain", "dense", "Example 1", "Example 2"]
+    tables = {name: significance.sample(name, 0) for name in names}
+    tables["Friedman 1, 20,000 rows"] = significance.Sample(*problems.sample("Friedman 1", 0, 20_000))
+    wide = np.random.default_rng(0).normal(size=(200, 5001))
+    tables["200 x 5,000"] = significance.Sample(wide[:, 1:], 2 * wide[:, 1] + wide[:, 2] + wide[:, 0])
+    rows = {}
+    for name, (X, y, groups) in tables.items():
+        plain = partial(total_sobol, X, y, groups=groups)
+        test = partial(sobolmda.sobol_test, X, y, groups=groups, random_state=0, progress=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sobolmda.SobolMDAWarning)  # pure noise has an R2 of 0
+            total, ours = seconds(plain, test, rounds=3, budget=BUDGET / 5)
+        rows[name] = {"features": X.shape[1], "s": round(ours, 1), "/ total_sobol": round(ours / total, 1)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def grouping_table() -> pd.DataFrame:
     """The seconds and the peak memory of `find_groups` on 300 rows and 20,000 columns."""
     noise = np.random.default_rng(0).normal(size=(300, 20_000))
@@ -86,7 +106,7 @@ def grouping_table() -> pd.DataFrame:
 
 def main() -> None:
     print(set_up())
-    for table in (time_table, size_table, shapley_table, grouping_table):
+    for table in (time_table, size_table, shapley_table, testing_table, grouping_table):
         print(f"\n{table.__doc__}\n{table().to_string()}")
 
 

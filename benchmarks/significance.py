@@ -14,6 +14,8 @@ N_ROWS = 1000
 N_VISITS = 8  # of a subject
 N_LEVELS = 100
 N_DRAWS = 400_000  # for a true index
+NOISE_SHARE = 0.1  # in the paper's examples
+ROUNDING = 1e-20  # a smaller lost variance is 0
 
 
 class Fanned:
@@ -88,6 +90,8 @@ def respond(name: str, X: Array, rng: Generator) -> Array:
 
 
 class Sample(NamedTuple):
+    """A table, its response, and the subject of each row if they repeat."""
+
     X: pd.DataFrame
     y: Array
     groups: Array | None = None
@@ -107,11 +111,11 @@ def sample(name: str, seed: int) -> Sample:
 def truth(name: str) -> tuple[Array, float]:
     """The total Sobol indices, and the best possible R2."""
     if name in problems.EXAMPLES:
-        return problems.true_indices(name), 0.9
+        return problems.true_indices(name), 1 - NOISE_SHARE
     model = MODELS[name]
     rng = np.random.default_rng(0)
     X = np.asfortranarray(model.features.draw(N_DRAWS, rng))
     lost = problems.lost_variances(model, X, rng)
     variance = problems.as_columns(respond(name, X, rng)).var(axis=1).sum()
     explained = np.atleast_2d(model.mean(X.T)).var(axis=1).sum()
-    return np.where(lost > 1e-20, lost, 0) / variance, explained / variance
+    return np.where(lost > ROUNDING, lost, 0) / variance, explained / variance

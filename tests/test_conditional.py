@@ -196,11 +196,22 @@ def test_redraws_follow_the_weights():
 
 def test_a_row_takes_no_values_from_its_own_group():
     subjects = np.arange(800) // 8
-    table = X.iloc[subjects]
-    response = table["c"]
+    table = X.iloc[subjects].assign(noise=X["noise"].to_numpy())
+    response = table["c"] + table["noise"] / 100
     model = Formula(lambda rows: rows["c"])
     assert measure(model, table, response)["c"] == 0
     assert measure(model, table, response, groups=subjects)["c"] == pytest.approx(1, abs=0.2)
+
+
+def test_copied_rows_do_not_determine_each_other():
+    rows = np.tile(np.arange(400), 3)
+    result = measure(LINEAR, X.iloc[rows], y[rows])
+    assert result.values == pytest.approx(TRUTH, abs=0.06) and result.reading[0].startswith("Copies")
+
+
+def test_labels_that_xgboost_stores_as_text():
+    model = xgboost.XGBRegressor(n_estimators=10, n_jobs=1).fit(pd.DataFrame(TRAIN[0].to_numpy()), TRAIN[1])
+    assert measure(model, pd.DataFrame(X.to_numpy()).iloc[:, ::-1], y).to_frame().index[0] == "2"
 
 
 def test_several_outputs():

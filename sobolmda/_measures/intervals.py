@@ -177,7 +177,8 @@ def confidence_intervals(
 ) -> Importance:
     """A measure with its standard errors and intervals, from refits on subsamples.
 
-    The intervals cover the estimator's spread over samples, not its bias.
+    The intervals cover the estimator's spread over samples, not its bias. Those of `sobol_test` are for
+    the true index.
 
     Parameters
     ----------

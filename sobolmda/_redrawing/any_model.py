@@ -7,6 +7,7 @@ __all__ = ['HeldOut', 'hold_out', 'read_dependence']
 
 # %% ../../nbs/redrawing/09_any_model.ipynb #caa0d570
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.refitting import predict_targets
 from .._forests.grown import GrownForest
-from .._forests.pipelines import align_columns
 from .._forests.wrappers import Opened, is_foreign, open_model, package_of, resamples
 from .._indices.basis import make_basis
-from .._indices.outcomes import make_outcome
+from .._indices.outcomes import for_all, split_outputs
 from .._inputs.cells import find_texts
 from .._inputs.column_types import column_cells, each_column
 from .._inputs.columns import Column, Kind, as_labels
-from .._inputs.encoding import encode
+from .._inputs.encoding import encode, one_number_each
 from .._inputs.memory import require_memory
 from .._inputs.reading import read_feature
 from sobolmda._inputs.response import (
@@ -49,7 +49,7 @@ from .determined import Dependence
 
 # %% ../../nbs/redrawing/09_any_model.ipynb #9c276f9c
 def _check_model(model: Any) -> Opened:
-    if not hasattr(model, "predict") and not hasattr(model, "predict_proba"):
+    if not hasattr(model, "predict"):
         raise TypeError(f"This needs a fitted model with a predict method, and a {type(model).__name__} has "
                         "none. total_sobol(X, y) needs no model.")
     if type(model).__name__ == "Booster" and package_of(model) == "xgboost":
@@ -75,23 +75,31 @@ def _classes(model: Any, n_outputs: int) -> list[Array] | None:
     return [np.array([0, 1])] * n_outputs
 
 
-def _in_fitted_order(opened: Opened, X: Any) -> tuple[Any, Array]:
-    """`X` in the model's order of columns, and where each of those stands in `X`."""
-    first = opened.first
+def _fitted_names(first: Any) -> list[str]:
+    """The names of the columns at fit, if there were any."""
+    if not any(kind.__module__.startswith("lightgbm") for kind in type(first).__mro__):
+        return list(getattr(first, "feature_names_in_", []))
+    names = getattr(first, "booster_", first).feature_name()
+    return [] if names == [f"Column_{position}" for position in range(len(names))] else names
+
+
+def _as_stored(labels: list[Any]) -> list[str]:
+    """XGBoost and LightGBM store labels as text, and LightGBM stores spaces as underscores."""
+    return [str(label).replace(" ", "_") for label in labels]
+
+
+def _in_fitted_order(first: Any, X: Any) -> tuple[Any, Array]:
+    """`X` in the order of the columns at fit, and where each of those stands in `X`."""
     labels = column_labels(X)
-    is_lightgbm = any(kind.__module__.startswith("lightgbm") for kind in type(first).__mro__)
-    if labels is None or not is_lightgbm:
-        return align_columns(first, X)
-    # LightGBM takes columns by position, whatever their names, and stores spaces as underscores.
-    fitted = getattr(first, "booster_", first).feature_name()
-    check_width(len(labels), len(fitted))
-    if fitted == [f"Column_{position}" for position in range(len(fitted))]:  # it was fitted on an array
-        return X, np.arange(len(fitted))
-    stored = [str(label).replace(" ", "_") for label in labels]
-    order = match_labels(stored, fitted)
+    fitted = _fitted_names(first)
+    if labels is None or not fitted or _as_stored(labels) == _as_stored(fitted):
+        check_width(X.shape[1], getattr(first, "n_features_in_", X.shape[1]))
+        return X, np.arange(X.shape[1])
+    order = match_labels(_as_stored(labels), _as_stored(fitted))
     if order is None:
-        raise ValueError("X must have the columns that the model was fitted on, each once. "
-                         f"Missing: {[name for name in fitted if name not in stored][:10]}.")
+        absent = sorted(set(_as_stored(fitted)) - set(_as_stored(labels)))
+        raise ValueError("X_test must have the columns that the model was fitted on, each once, and no "
+                         f"others. Missing: {absent[:10]}.")
     return take_columns(X, order), order
 
 # %% ../../nbs/redrawing/09_any_model.ipynb #4e812367
@@ -124,8 +132,8 @@ def hold_out(model: Any, X_test: Any, y_test: Any, sample_weight: Any) -> HeldOu
     X = as_table(X_test)
     n_columns = count_columns(X)
     check_not_empty(X)
-    labels = column_labels(X) or list(getattr(opened.first, "feature_names_in_", default_labels(n_columns)))
-    X, order = _in_fitted_order(opened, X)
+    labels = column_labels(X) or _fitted_names(opened.first) or default_labels(n_columns)
+    X, order = _in_fitted_order(opened.first, X)
     n_given = X.shape[0]
     if isinstance(opened.model, GrownForest):  # it takes a raw y
         _, values, weights = opened.model._read_rows(X, y_test, sample_weight)[:3]
@@ -155,7 +163,8 @@ def _read_column(raw: Any, n_rows: int) -> Column:
     return as_labels(find_texts(column_cells(raw))) if column.is_refused else column
 
 
-def read_dependence(held: HeldOut, groups: Any, seed: int) -> Dependence:
+def read_dependence(held: HeldOut, groups: Any, seed: int) -> tuple[Dependence, tuple[str, ...]]:
+    """The test rows as the sampler takes them, and what the result's `reading` says of copies."""
     n_rows, n_columns = held.X.shape
     if n_rows < _LEAST_ROWS:
         raise ValueError(f"This needs at least {_LEAST_ROWS} test rows of positive weight; got {n_rows}.")
@@ -166,5 +175,5 @@ def read_dependence(held: HeldOut, groups: Any, seed: int) -> Dependence:
         raise ValueError("groups has only one label, so no row could lend its values. Pass the subject of "
                          "each row, or leave groups out.")
     columns = [_read_column(raw, n_rows) for raw in each_column(held.X)]
-    outcome = make_outcome(held.response.targets, held.response.weights, numbers, seed)
-    return Dependence(columns, make_basis(encode(columns), seed), outcome)
+    outputs, about_copies = split_outputs(held.response, partial(one_number_each, columns), numbers, seed)
+    return Dependence(columns, make_basis(encode(columns), seed), for_all(outputs)), tuple(about_copies)

@@ -112,7 +112,7 @@ def conditional_mda(
         As in `sobol_mda`.
     groups : array-like of shape (rows,), optional
         A label for each row, such as its subject. A row then takes no values from its own group, so the
-        result is that for new groups.
+        result is that for new groups. Rows that are copies of each other are a group in any case.
     random_state : int, RandomState or Generator, optional
         Seeds the redraws.
 
@@ -141,7 +141,7 @@ def conditional_mda(
     held = hold_out(model, X_test, y_test, sample_weight)
     grouping = make_grouping(held.labels, feature_groups)
     response = held.response
-    table = read_dependence(held, groups, draw_seed(random_state))
+    table, reading = read_dependence(held, groups, draw_seed(random_state))
     work = _Redrawing(held, table, _residuals(held), n_repeats)
     tasks = [np.sort(held.places[grouping.columns(group)]) for group in range(len(grouping.names))]
     with threadpool_limits(1, "blas"):
@@ -153,4 +153,4 @@ def conditional_mda(
     members = grouping.members[:, np.argsort(held.places)[table.inputs.sources]]
     remarks = sharing_remarks(result, lambda rows: table.inputs.values[:, rows].T, response, members,
                               has_groups=feature_groups is not None)
-    return replace(result, remarks=remarks)
+    return replace(result, reading=reading, remarks=remarks)

@@ -8,7 +8,6 @@ __all__ = ['table_dependence', 'run_tests']
 # %% ../../nbs/redrawing/11_procedure.ipynb #38f9b2d9
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._engine.parallel import run_in_order, run_with_progress
-from .._indices.outcomes import Output, join_groups
+from .._indices.outcomes import Output, for_all
 from .._indices.steps import exceed_chance
 from .._indices.table_problem import TableProblem
 from .._indices.total_sobol import measure_table
@@ -33,13 +32,8 @@ from .._results.trust import quiet, warn
 
 # %% ../../nbs/redrawing/11_procedure.ipynb #26e913f0
 def table_dependence(problem: TableProblem) -> Dependence:
-    """The table, with the smallest groups that keep together what any output does."""
-    outcome = problem.outputs[0].outcome
-    groups = [output.outcome.groups for output in problem.outputs if output.outcome.groups is not None]
-    joined = reduce(join_groups, groups) if groups else None
-    if joined is not None and joined.max() > 0:
-        outcome = replace(outcome, groups=joined)
-    return Dependence(problem.table.columns, problem.sampled, outcome)
+    """The table, as the sampler takes it."""
+    return Dependence(problem.table.columns, problem.sampled, for_all(problem.outputs))
 
 
 def _fit_guide(shared: tuple[TableProblem, Dependence, Array], task: tuple[int, int]) -> Guide | None:
