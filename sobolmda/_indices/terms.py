@@ -31,6 +31,7 @@ class Candidates(NamedTuple):
     is_allowed: Array
     is_plain: Array  # of order 0
     groups: Array | None  # of the rows
+    alpha: float = _ALPHA  # about the chance of a false term in a round
 
 
 def make_candidates(sampled: Sampled, outcome: Outcome) -> Candidates:
@@ -168,7 +169,7 @@ def find_terms(candidates: Candidates, targets: Array, weights: Array) -> list[T
         if pool:
             n_singles = np.count_nonzero(candidates.is_allowed)
             n_rivals = np.array([n_singles if len(term) == 1 else n_products for term in pool])
-            search.add_from(pool, _ALPHA / n_rivals)
+            search.add_from(pool, candidates.alpha / n_rivals)
         if len(search.terms) == n_before:
             break
     return search.terms

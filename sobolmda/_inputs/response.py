@@ -72,7 +72,7 @@ def read_y(y: Any, n_rows: int) -> Array:
         rows = np.flatnonzero(missing.any(axis=1))
         raise ValueError(
             f"y is missing (NaN or None) in {len(rows)} of {n_rows} rows, first at position {rows[0]}. "
-            "Remove those rows from X and y, before fitting any forest."
+            "Remove those rows from X and y, before fitting any model."
         )
     return values
 

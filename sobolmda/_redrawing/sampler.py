@@ -16,30 +16,16 @@ from .._indices.terms import Candidates, make_candidates
 from .._inputs.encoding import Inputs, encode_numbers, join_inputs
 from .._inputs.tables import Array
 from .determined import Dependence
+from .energy import LEAST_DRAWS, energy_score
 from .formulas import fit_formula
 from .neighbours import draw_from_leaves, draw_from_table
 from .shifts import Shift, fit_shifts
 from .summaries import principal, summarise
 
-# %% ../../nbs/redrawing/03_sampler.ipynb #5227ba12
-Donors = dict[int, Array]  # for each redrawn feature: (draw, row), the row whose cell is taken
-_MOST_SCORED = 4000  # rows
-
-
-def _energy_score(inputs: Inputs, hidden: Array, donors: Donors) -> float:
-    """How far the draws are from the rows' own values, less half of how far they are from each other."""
-    rows = slice(None, None, 1 + inputs.ranks.shape[1] // _MOST_SCORED)
-    to_own = 0
-    to_next = 0
-    for column in hidden:
-        ranks = np.nan_to_num(inputs.ranks[column], nan=-1 / 2)
-        drawn = ranks[donors[inputs.sources[column]][:, rows]]
-        to_own += np.minimum((drawn - ranks[rows]) ** 2, 1)  # two levels are 1 apart
-        to_next += np.minimum((drawn - np.roll(drawn, 1, axis=0)) ** 2, 1)
-    return float(np.sqrt(to_own).mean() - np.sqrt(to_next).mean() / 2)
-
 # %% ../../nbs/redrawing/03_sampler.ipynb #2e8b5028
-_LEAST_DRAWS = 8  # for the score to choose by
+Donors = dict[int, Array]  # for each redrawn feature: (draw, row), the row whose cell is taken
+_ALPHA = 0.002  # of the searches, since the trees would waste many splits on a false column
+_LEAST_LEFT = 0.03  # of a summary's variance; it bounds the stretch
 
 
 def _unexplained(inputs: Inputs, hidden: Array, shifts: list[Shift]) -> Array:
@@ -48,6 +34,13 @@ def _unexplained(inputs: Inputs, hidden: Array, shifts: list[Shift]) -> Array:
     parts = [summarise(residuals[column], 0) if column in residuals else summarise(inputs, column)
              for column in hidden.tolist()]
     return principal(np.hstack(parts))
+
+
+def _stressed(targets: Array, predicted: Array, weights: Array) -> Array:
+    """Stretch the summaries that a formula explains, so that the noise of the others does not drown them."""
+    total = weights @ (targets - np.average(targets, 0, weights)) ** 2
+    left = np.divide(weights @ (targets - predicted) ** 2, total, out=np.ones(len(total)), where=total > 0)
+    return targets / np.maximum(left, _LEAST_LEFT)
 
 
 def _stand_ins(fitted: Array) -> list[Inputs]:
@@ -59,17 +52,22 @@ def _draw_neighbours(
     rng: np.random.Generator,
 ) -> Array:
     """From the leaves of a forest, or from the whole table if no formula explains the summaries."""
-    weights = table.outcome.weights
     targets = _unexplained(table.inputs, hidden, shifts)
-    formula = fit_formula(table.sampled, candidates, targets, weights)
-    fitted = _stand_ins(formula.predict(table.sampled.basis, np.arange(len(weights))))
+    formula = fit_formula(table.sampled, candidates, targets, table.outcome.weights)
+    predicted = formula.predict(table.sampled.basis, np.arange(len(targets)))
+    fitted = _stand_ins(predicted)
     if not fitted:
         return draw_from_table(table.outcome, n_draws, rng)
     found = np.unique(np.concatenate([formula.found, *(shift.found for shift in shifts)]))
     features = [table.inputs.take(found), *fitted]
     if shifts:
         features += _stand_ins(np.column_stack([shift.means for shift in shifts]))
-    return draw_from_leaves(join_inputs(features), replace(table.outcome, targets=targets), n_draws, rng)
+    outcome = replace(table.outcome, targets=_stressed(targets, predicted, table.outcome.weights))
+    return draw_from_leaves(join_inputs(features), outcome, n_draws, rng)
+
+
+def _score(inputs: Inputs, hidden: Array, donors: Donors) -> float:
+    return energy_score(inputs, {column: donors[inputs.sources[column]] for column in hidden.tolist()})
 
 
 def redraw(table: Dependence, features: Array, n_draws: int, seed: Any) -> Donors | None:
@@ -86,11 +84,11 @@ def redraw(table: Dependence, features: Array, n_draws: int, seed: Any) -> Donor
         return None
 
     candidates = make_candidates(table.sampled, table.outcome)
-    candidates = candidates._replace(is_allowed=~np.isin(table.sampled.basis.columns, hidden))
+    candidates = candidates._replace(is_allowed=~np.isin(table.sampled.basis.columns, hidden), alpha=_ALPHA)
     shifts = fit_shifts(table.sampled, candidates, table.outcome.weights, hidden)
-    neighbours = _draw_neighbours(table, candidates, hidden, shifts, max(n_draws, _LEAST_DRAWS), rng)
+    neighbours = _draw_neighbours(table, candidates, hidden, shifts, max(n_draws, LEAST_DRAWS), rng)
     donors = dict.fromkeys(features.tolist(), neighbours)
     if shifts:
         moved = donors | {int(inputs.sources[shift.column]): shift.move(neighbours) for shift in shifts}
-        donors = min(donors, moved, key=partial(_energy_score, inputs, hidden))
+        donors = min(donors, moved, key=partial(_score, inputs, hidden))
     return {feature: rows[:n_draws] for feature, rows in donors.items()}

@@ -9,13 +9,16 @@ __all__ = ['Shift', 'fit_shifts']
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
+from sklearn.preprocessing import SplineTransformer
 
-from .._indices.basis import Sampled
+from .._indices.basis import Sampled, multiply
 from .._indices.terms import Candidates
 from .._inputs.columns import FEW_LEVELS
+from .._inputs.encoding import Inputs
 from .._inputs.tables import Array
-from .formulas import fit_formula
+from .energy import LEAST_DRAWS, energy_score
+from .formulas import Formula, effective_groups, fit_formula, ridge
 
 # %% ../../nbs/redrawing/04_shifts.ipynb #01597fb2
 _SPIKE = 0.1  # a value that this share of the rows has is never moved
@@ -38,6 +41,34 @@ class Shift(NamedTuple):
         nearest = np.searchsorted((distinct[1:] + distinct[:-1]) / 2, wanted)
         return np.where(stays[donors], donors, known[places][nearest])
 
+# %% ../../nbs/redrawing/04_shifts.ipynb #e397129e
+_MOST_CURVED = 4  # columns; those that the search found first
+_N_KNOTS = 16
+
+
+def _with_tails(
+    sampled: Sampled, groups: Array | None, formula: Formula, targets: Array, weights: Array
+) -> Array:
+    """The formula's prediction of every row, mended by splines of the columns in which it is curved."""
+    basis = sampled.basis
+    rows = np.arange(len(weights))
+    means = formula.predict(basis, rows)
+    terms = [term for term in formula.terms if basis.orders[list(term)].any()]
+    if not terms:
+        return means
+    waves = [function for term in terms for function in term if basis.orders[function]]
+    curved = list(dict.fromkeys(basis.columns[waves].tolist()))[:_MOST_CURVED]
+    values = basis.inputs.values[curved].T.astype(np.float64)
+    splines = SplineTransformer(_N_KNOTS, sparse_output=True).fit_transform(values)
+
+    shares = weights[sampled.rows] / weights[sampled.rows].sum()
+    functions = np.vstack([multiply(sampled.values, terms), splines[sampled.rows].toarray().T])
+    residuals = (targets - means)[sampled.rows].T
+    slopes, _ = ridge(functions * np.sqrt(shares), residuals * np.sqrt(shares), len(terms),
+                      effective_groups(shares, groups))
+    of_terms, of_splines = np.split(slopes, [len(terms)])
+    return means + formula._replace(terms=terms, slopes=of_terms).predict(basis, rows) + splines @ of_splines
+
 # %% ../../nbs/redrawing/04_shifts.ipynb #f3e542bc
 _NEARLY_NORMAL = 0.97  # a correlation of the values with their normal scores; uniform ones have 0.977
 
@@ -52,16 +83,21 @@ def _fit_on_scale(
     shifts = {}
     for columns in blanks.values():
         targets = np.column_stack([scales[column] for column in columns])
-        formula = fit_formula(sampled, candidates, np.nan_to_num(targets), weights * ~np.isnan(targets[:, 0]))
-        means = formula.predict(sampled.basis, np.arange(len(weights)))
+        known_weights = weights * ~np.isnan(targets[:, 0])
+        targets = np.nan_to_num(targets)
+        formula = fit_formula(sampled, candidates, targets, known_weights)
+        means = _with_tails(sampled, candidates.groups, formula, targets, known_weights)
         for column, own in zip(columns, means.T, strict=True):
             if np.ptp(own[~np.isnan(scales[column])]):
                 shifts[column] = Shift(column, scales[column], own, formula.found)
     return shifts
 
 
-def _agreement(shift: Shift) -> float:
-    return stats.spearmanr(shift.values, shift.means, nan_policy="omit").statistic
+def _score(shift: Shift, inputs: Inputs) -> float:
+    """The energy score of the shift alone, with donors from all rows."""
+    n_rows = len(shift.values)
+    donors = np.random.default_rng(0).integers(n_rows, size=(LEAST_DRAWS, n_rows))
+    return energy_score(inputs, {shift.column: shift.move(donors)})
 
 
 def fit_shifts(sampled: Sampled, candidates: Candidates, weights: Array, hidden: Array) -> list[Shift]:
@@ -80,6 +116,6 @@ def fit_shifts(sampled: Sampled, candidates: Candidates, weights: Array, hidden:
             normal[column] = scores
     shifts = _fit_on_scale(sampled, candidates, weights, plain)
     for column, shift in _fit_on_scale(sampled, candidates, weights, normal).items():
-        if column not in shifts or _agreement(shift) > _agreement(shifts[column]):
+        if column not in shifts or _score(shift, inputs) < _score(shifts[column], inputs):
             shifts[column] = shift
     return list(shifts.values())
