@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 import xgboost
 from scipy import sparse
+from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.feature_extraction.text import CountVectorizer
@@ -169,6 +170,16 @@ def test_value_is_the_variance_that_the_others_leave(make, variance):
     table = np.column_stack([a, b, make(a, b, noise), other])
     result = measure(Formula(lambda rows: rows[:, 2]), table, table[:, 2])
     assert result.values[2] * table[:, 2].var() == pytest.approx(variance, rel=0.2)
+
+
+@pytest.mark.parametrize("curve", [lambda a: np.sin(2 * a), np.exp, lambda a: np.tanh(2 * a)])
+@pytest.mark.parametrize("seed", range(3))
+def test_spread_about_a_curve_is_kept_under_any_setting_of_output(curve, seed):
+    a, noise, other = np.random.default_rng(seed).normal(size=(3, 1000))
+    table = np.column_stack([a, curve(a) + 0.2 * noise, other])
+    with config_context(transform_output="pandas"):
+        result = measure(Formula(lambda rows: rows[:, 1]), table, table[:, 1])
+    assert result.values[1] * table[:, 1].var() == pytest.approx(0.04, rel=0.2)
 
 
 def test_dummies_are_redrawn_together():

@@ -59,7 +59,8 @@ def _with_tails(
     waves = [function for term in terms for function in term if basis.orders[function]]
     curved = list(dict.fromkeys(basis.columns[waves].tolist()))[:_MOST_CURVED]
     values = basis.inputs.values[curved].T.astype(np.float64)
-    splines = SplineTransformer(_N_KNOTS, sparse_output=True).fit_transform(values)
+    transformer = SplineTransformer(_N_KNOTS, sparse_output=True).set_output(transform="default")
+    splines = transformer.fit_transform(values)
 
     shares = weights[sampled.rows] / weights[sampled.rows].sum()
     functions = np.vstack([multiply(sampled.values, terms), splines[sampled.rows].toarray().T])
