@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy import stats
 from sklearn import config_context
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
@@ -51,6 +52,13 @@ def test_table_frame_plot_and_pickle(result):
     for ax in (result.plot(), sobolmda.plot_importances([result])):
         assert [text.get_text().strip() for text in ax.texts].count("p < 0.0001") == 3
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_weak_trend_gets_about_the_p_value_of_a_classical_test():
+    for slope in (0.05, 0.1):
+        response = X["a"] + (NOISE + slope * X["d"] * np.sign(NOISE @ X["d"])) / 2
+        classical = stats.spearmanr(X["d"], response - X["a"]).pvalue
+        assert classical / 2 < run(X, response).p_values[3] < 6 * classical
 
 
 def test_null_features_beside_a_tight_driver_are_seldom_flagged():
@@ -162,7 +170,9 @@ def selected(table, response):
 
 @pytest.mark.parametrize("column", [X["a"], X["a"] + 0.01 * X["c"][::-1].to_numpy(), X["a"] ** 3, X["a"] > 0])
 def test_columns_that_replace_the_driver_stay_with_it(column):
-    assert selected(X.assign(e=column), (X["a"] > 0) + NOISE / 2) == [0, 4]
+    """NOISE is correlated with b by chance, at p = 0.045, so its linear part in X is taken out."""
+    noise = NOISE - LinearRegression().fit(X, NOISE).predict(X)
+    assert selected(X.assign(e=column), (X["a"] > 0) + noise / 2) == [0, 4]
 
 
 def test_total_stays_with_its_parts():

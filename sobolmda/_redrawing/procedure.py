@@ -23,10 +23,11 @@ from .._inputs.feature_groups import Grouping
 from .._inputs.tables import Array
 from .bounds import Bounds
 from .determined import Dependence
-from .evidence import fixed_p_value, guided_moments, guided_p_value, pool
+from .evidence import fixed_p_value, guided_moments, guided_p_value, joined_p_value, pool
 from .guides import N_PARTS, Guide, fit_guide
 from .sampler import redraw
 from .screening import screen
+from .summaries import N_ORDERS
 from .._results.importance import Importance
 from .._results.trust import quiet, warn
 
@@ -96,9 +97,10 @@ class _Tester:
             return _Finding(is_determined=True)
         moments = [guided_moments(guides, residuals[:, output.columns], donors)
                    for output, guides in zip(self.outputs, self.guides, strict=True)]
-        p_values = (fixed_p_value(self.table.inputs, outcome, residuals, donors),
-                    guided_p_value(pool(moments, [1.0] * len(moments)), outcome))
-        p_value = min(1.0, len(p_values) * min(p_values))
+        monotone = fixed_p_value(self.table.inputs, outcome, residuals, donors, n_orders=1)
+        curved = fixed_p_value(self.table.inputs, outcome, residuals, donors, N_ORDERS)
+        guided = guided_p_value(pool(moments, [1.0] * len(moments)), outcome)
+        p_value = joined_p_value([monotone, curved, guided])
         factors = [self.scales[output.columns.start] ** 2 for output in self.outputs]
         found, lower = self.bounds.floodgate(pool(moments, factors))
         return _Finding(p_value, found, lower if p_value < 1 - self.bounds.level else 0.0)
