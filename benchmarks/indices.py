@@ -78,7 +78,9 @@ def testing_table() -> pd.DataFrame:
     """The seconds of `sobol_test` on one thread, and their ratio to those of `total_sobol`."""
     names = ["pure noise", "product", "weak", "subjects", "tight chain", "dense", "Example 1", "Example 2"]
     tables = {name: significance.sample(name, 0) for name in names}
-    tables["Friedman 1, 20,000 rows"] = significance.Sample(*problems.sample("Friedman 1", 0, 20_000))
+    for n_rows in (20_000, 100_000):
+        long = problems.sample("Friedman 1", 0, n_rows)
+        tables[f"Friedman 1, {n_rows:,} rows"] = significance.Sample(*long)
     wide = np.random.default_rng(0).normal(size=(200, 5001))
     tables["200 x 5,000"] = significance.Sample(wide[:, 1:], 2 * wide[:, 1] + wide[:, 2] + wide[:, 0])
     rows = {}

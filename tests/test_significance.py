@@ -40,6 +40,13 @@ def test_main_effect_and_pure_interaction_are_found(result):
     assert (result.lower <= truth).all() and (truth <= result.upper).all() and result.lower[:3].min() > 0.15
 
 
+def test_two_redraws_serve_as_on_a_long_table(monkeypatch):
+    monkeypatch.setattr("sobolmda._redrawing.procedure._REDRAWN_ROWS", len(X))
+    result = run(X, y)
+    assert (result.p_values < 1e-4).tolist() == [True, True, True, False]
+    assert 0.15 < result.lower[:3].min() and result.lower.max() <= 1 / 2.25
+
+
 def test_level_widens_the_interval_and_workers_change_nothing(result):
     narrow = run(X, y, level=0.5, n_jobs=2)
     assert np.array_equal(narrow.p_values, result.p_values)

@@ -68,7 +68,9 @@ def _promising(problem: TableProblem, asked: Grouping, result: Importance) -> li
     return np.flatnonzero((asked.members @ is_screened > 0) | stands_out).tolist()
 
 # %% ../../nbs/redrawing/12_procedure.ipynb #27b88428
-_N_DRAWS = 8
+_MOST_DRAWS = 8
+_LEAST_DRAWS = 2  # for a variance
+_REDRAWN_ROWS = 160_000  # of all draws together
 
 
 class _Finding(NamedTuple):
@@ -92,7 +94,8 @@ class _Tester:
         """Test some features, given the residuals without them."""
         features, residuals = task
         outcome = self.table.outcome
-        donors = redraw(self.table, features, _N_DRAWS, [outcome.seed, 2, *features.tolist()])
+        n_draws = int(np.clip(np.ceil(_REDRAWN_ROWS / len(residuals)), _LEAST_DRAWS, _MOST_DRAWS))
+        donors = redraw(self.table, features, n_draws, [outcome.seed, 2, *features.tolist()])
         if donors is None:
             return _Finding(is_determined=True)
         moments = [guided_moments(guides, residuals[:, output.columns], donors)
