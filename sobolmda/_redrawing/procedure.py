@@ -69,7 +69,7 @@ def _promising(problem: TableProblem, asked: Grouping, result: Importance) -> li
 
 # %% ../../nbs/redrawing/12_procedure.ipynb #27b88428
 _MOST_DRAWS = 8
-_LEAST_DRAWS = 2  # for a variance
+_DRAWS_FOR_A_VARIANCE = 2
 _REDRAWN_ROWS = 160_000  # of all draws together
 
 
@@ -94,7 +94,8 @@ class _Tester:
         """Test some features, given the residuals without them."""
         features, residuals = task
         outcome = self.table.outcome
-        n_draws = int(np.clip(np.ceil(_REDRAWN_ROWS / len(residuals)), _LEAST_DRAWS, _MOST_DRAWS))
+        affordable = np.ceil(_REDRAWN_ROWS / len(residuals))
+        n_draws = int(np.clip(affordable, _DRAWS_FOR_A_VARIANCE, _MOST_DRAWS))
         donors = redraw(self.table, features, n_draws, [outcome.seed, 2, *features.tolist()])
         if donors is None:
             return _Finding(is_determined=True)
