@@ -65,6 +65,15 @@ def _check_connected(parents: Array, children: Array, n_nodes: int) -> None:
 class Forest:
     """A forest from any library, accepted wherever `forest` is. Build it with `from_arrays`.
 
+    See Also
+    --------
+    sobol_mda : Measures it.
+    ForestRegressor : Grows a forest.
+
+    References
+    ----------
+    Breiman, "Random forests", Machine Learning 45, 2001.
+
     Examples
     --------
     >>> from sobolmda import Forest, projected_predict
@@ -84,15 +93,20 @@ class Forest:
 
         Parameters
         ----------
-        trees : sequence of mappings
-            Each has, per node, `children_left` and `children_right` (-1 at a leaf), `feature`
-            and `threshold`. Node 0 is the root, and a row goes left where ``x <= threshold``, in
-            the precision of the X given later. Optional: `missing_go_to_left` (by default NaN
-            goes right), and `value`, each node's prediction or class probabilities, which only
+        trees : sequence of n_trees mappings
+            Each has arrays of shape (n_nodes,): `children_left` and `children_right` (-1 at a leaf),
+            `feature` and `threshold`. Node 0 is the root, and a row goes left where ``x <= threshold``,
+            in the precision of the X given later. Optional: `missing_go_to_left` (by default NaN goes
+            right), and `value`, each node's prediction or class probabilities, which only
             `train_test_mda` needs.
-        inbag : array-like of shape (trees, rows)
-            How often each row was drawn for each tree; 0 is out of bag. For a weighted fit, give
-            the weight that the row had in the tree.
+        inbag : array-like of shape (n_trees, n_samples)
+            How often each row was drawn for each tree; 0 is out of bag. For a weighted fit, give the
+            weight that the row had in the tree.
+
+        Returns
+        -------
+        Forest
+            It shares no memory with the arguments.
         """
         checked = []
         for index, arrays in enumerate(trees):

@@ -96,18 +96,19 @@ class _Forest(GrownForest, ABC):
 
         Parameters
         ----------
-        X : table of shape (rows, features)
+        X : table of shape (n_samples, n_features)
             An array, a sparse matrix, or a data frame as `read_csv` gives it.
-        y : array-like of shape (rows,) or (rows, outputs)
-            A row that has none is left out.
-        sample_weight : array-like of shape (rows,), optional
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response. Rows that have none are left out.
+        sample_weight : array-like of shape (n_samples,), default=None
             Multiplies how often a row was drawn. A row of weight 0 is never drawn.
-        groups : array-like of shape (rows,), optional
+        groups : array-like of shape (n_samples,), default=None
             A label for each row, such as its subject or its block of time. Trees draw whole groups.
 
         Returns
         -------
         self
+            The fitted estimator.
         """
         for stale in ("trees_", "oob_score_", "oob_prediction_", "oob_decision_function_"):
             self.__dict__.pop(stale, None)  # so that a fit that is interrupted leaves the forest unfitted
@@ -205,44 +206,60 @@ class ForestRegressor(RegressorMixin, _Forest):
     ----------
     n_estimators : int, default=300
         The number of trees.
-    max_features : "auto", "sqrt", "log2", int, float or None, default="auto"
-        How many features compete at a split, or which share of them; None is all. "auto" is a
-        third, rounded up, or two of three. A date counts once for each of its parts, such as the day
-        of the week.
-    min_samples_split, min_samples_leaf : int or float, default=5 and 1
-        The fewest distinct rows in a node that is split, and in a leaf; or a share of all rows.
-    max_depth : int, optional
-    max_samples : int or float, optional
-        How many rows a tree draws, or which share; with `groups`, of the groups. By default as many
-        as there are with `bootstrap`, and 63.2% without.
+    max_features : {"auto", "sqrt", "log2"}, int, float or None, default="auto"
+        How many features compete at a split, or which share of them; None is all. "auto" is a third,
+        rounded up, or two of three. A date counts once for each of its parts, such as the day of the
+        week.
+    min_samples_split : int or float, default=5
+        The fewest distinct rows in a node that is split, or a share of all rows.
+    min_samples_leaf : int or float, default=1
+        The same for a leaf.
+    max_depth : int, default=None
+        The most splits on a path. By default there is no limit.
+    max_samples : int or float, default=None
+        How many rows a tree draws, or which share; with `groups`, of the groups. By default as many as
+        there are with `bootstrap`, and 63.2% without.
     bootstrap : bool, default=True
-        Whether they are drawn with replacement. Unlike in scikit-learn, False subsamples, so that
-        there are still out-of-bag rows.
+        Whether they are drawn with replacement. Unlike in scikit-learn, False subsamples, so that there
+        are still out-of-bag rows.
     splitter : {"best", "random"}, default="best"
         Each competing feature offers its best cut, or one at a random rank, as in extra trees.
     oob_score : bool, default=True
         Whether to predict the out-of-bag rows during the fit. The measures do not need it.
-    random_state : int, RandomState or Generator, optional
-    n_jobs : int, optional
-        Workers, as in joblib. The trees do not depend on it.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the draws of rows and of features.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
 
     Attributes
     ----------
     oob_score_ : float
         The weighted R2 of the out-of-bag predictions; NaN if there are none.
-    oob_prediction_ : ndarray of shape (rows,) or (rows, outputs)
+    oob_prediction_ : ndarray of shape (n_samples,) or (n_samples, n_outputs)
         NaN for a row that is in every tree, or that was left out.
     reading_ : tuple of str
         How a raw table was read: the rows left out, and the columns that were not plain numbers.
-    estimators_samples_ : list of ndarray
+    estimators_samples_ : list of n_estimators ndarrays
         The rows that each tree drew.
-    trees_ : list of dict of ndarray
-    max_features_, n_outputs_, n_features_in_, feature_names_in_
+    trees_ : list of n_estimators dicts
+        The arrays of each tree.
+    max_features_ : int
+        How many features competed at a split.
+    n_outputs_ : int
+        The number of outputs.
+    n_features_in_ : int
+        The number of columns at fit.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
 
     See Also
     --------
     ForestClassifier : The same for classes.
     sobol_mda : Which features the fitted forest needs.
+
+    References
+    ----------
+    Breiman, "Random forests", Machine Learning 45, 2001.
 
     Examples
     --------
@@ -254,11 +271,37 @@ class ForestRegressor(RegressorMixin, _Forest):
     """
 
     def predict(self, X: Any) -> Array:
-        """The mean of the trees, of shape (rows,) or (rows, outputs)."""
+        """The mean of the trees.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            A prediction for each row.
+        """
         return self._in_shape_of_y(self._predict(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R2, on the rows that have a y."""
+        """R2, on the rows that have a y.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            1 is a perfect fit, and 0 that of the mean.
+        """
         return self._score_rows(X, y, sample_weight)
 
     def _in_shape_of_y(self, predicted: Array) -> Array:
@@ -283,18 +326,69 @@ def _plain_labels(labels: Array) -> Array:
 class ForestClassifier(ClassifierMixin, _Forest):
     """A random forest for classes, which takes a raw table and draws whole groups of rows.
 
-    It splits by the Gini impurity, and has the parameters and the defaults of `ForestRegressor`.
-    Labels of y that differ only in case or spaces are one class, unless y has a categorical type.
+    It splits by the Gini impurity. Labels of y that differ only in case or spaces are one class, unless y
+    has a categorical type.
+
+    Parameters
+    ----------
+    n_estimators : int, default=300
+        The number of trees.
+    max_features : {"auto", "sqrt", "log2"}, int, float or None, default="auto"
+        How many features compete at a split, or which share of them; None is all. "auto" is a third,
+        rounded up, or two of three. A date counts once for each of its parts, such as the day of the
+        week.
+    min_samples_split : int or float, default=5
+        The fewest distinct rows in a node that is split, or a share of all rows.
+    min_samples_leaf : int or float, default=1
+        The same for a leaf.
+    max_depth : int, default=None
+        The most splits on a path. By default there is no limit.
+    max_samples : int or float, default=None
+        How many rows a tree draws, or which share; with `groups`, of the groups. By default as many as
+        there are with `bootstrap`, and 63.2% without.
+    bootstrap : bool, default=True
+        Whether they are drawn with replacement. Unlike in scikit-learn, False subsamples, so that there
+        are still out-of-bag rows.
+    splitter : {"best", "random"}, default="best"
+        Each competing feature offers its best cut, or one at a random rank, as in extra trees.
+    oob_score : bool, default=True
+        Whether to predict the out-of-bag rows during the fit. The measures do not need it.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the draws of rows and of features.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
 
     Attributes
     ----------
-    classes_ : ndarray, or a list with one for each output
+    classes_ : ndarray of shape (n_classes,), or a list with one for each output
+        The labels.
     oob_score_ : float
         The weighted accuracy of the out-of-bag predictions; NaN if there are none.
-    oob_decision_function_ : ndarray of shape (rows, classes), or a list with one for each output
+    oob_decision_function_ : ndarray of shape (n_samples, n_classes), or a list of those
         Their probabilities: NaN for a row that is in every tree, or that was left out.
-    reading_, estimators_samples_, trees_, max_features_, n_outputs_, n_features_in_, feature_names_in_
-        As in `ForestRegressor`.
+    reading_ : tuple of str
+        How a raw table was read: the rows left out, and the columns that were not plain numbers.
+    estimators_samples_ : list of n_estimators ndarrays
+        The rows that each tree drew.
+    trees_ : list of n_estimators dicts
+        The arrays of each tree.
+    max_features_ : int
+        How many features competed at a split.
+    n_outputs_ : int
+        The number of outputs.
+    n_features_in_ : int
+        The number of columns at fit.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    See Also
+    --------
+    ForestRegressor : The same for a quantity.
+    sobol_mda : Which features the fitted forest needs.
+
+    References
+    ----------
+    Breiman, "Random forests", Machine Learning 45, 2001.
 
     Examples
     --------
@@ -305,19 +399,56 @@ class ForestClassifier(ClassifierMixin, _Forest):
     """
 
     def predict_proba(self, X: Any) -> Any:
-        """The probabilities, of shape (rows, classes); for several outputs, a list of those."""
+        """The probability of each class.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`. For several outputs, a list with one for each.
+        """
         probabilities = self._predict(X)
         return probabilities[0] if self.n_outputs_ == 1 else probabilities
 
     def predict(self, X: Any) -> Array:
-        """The most probable class, of shape (rows,) or (rows, outputs)."""
+        """The most probable class.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            A prediction for each row.
+        """
         probabilities = self._predict(X)
         pairs = zip(self._all_classes() or [], probabilities, strict=True)
         labels = [classes[each.argmax(axis=1)] for classes, each in pairs]
         return labels[0] if self.n_outputs_ == 1 else side_by_side(labels)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The accuracy, on the rows that have a y."""
+        """The accuracy, on the rows that have a y.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            The weighted share of the rows that are right.
+        """
         return self._score_rows(X, y, sample_weight)
 
     def _learn_classes(self, rows: Rows) -> None:

@@ -95,20 +95,25 @@ def find_groups(X: Any) -> dict[str, list[Any]]:
 
     Parameters
     ----------
-    X : table
-        As for `total_sobol`: numbers, booleans, labels, dates and times, with missing values.
+    X : table of shape (n_samples, n_features)
+        A raw table, which is read as in `total_sobol`.
 
     Returns
     -------
-    dict
-        From a name, such as "height + weight", to a list of columns. It holds every column once; one
-        that no other replaces is a group of its own. Columns are given by name, or by position if they
-        have no name of their own. Pass it as `feature_groups`.
+    dict of str to list
+        From a name, such as "height + weight", to a list of columns. It holds every column once; one that
+        no other replaces stands alone. Columns are given by name, or by position if they have no name of
+        their own. Pass it as `feature_groups`.
 
     See Also
     --------
-    total_sobol, sobol_mda : What is lost without each group.
+    total_sobol, sobol_mda : What is lost without each feature group.
     shapley_effects : How the credit is shared.
+
+    References
+    ----------
+    Hastie, Tibshirani and Friedman, "The Elements of Statistical Learning", second edition, 2009. Section
+    14.3 has complete linkage.
 
     Examples
     --------

@@ -74,19 +74,35 @@ def shapley_effects(
 
     Parameters
     ----------
-    X, y, task, sample_weight, groups, per_row, n_jobs, progress
-        As in `total_sobol`.
-    feature_groups : mapping, optional
-        From a name to columns that play as one. Groups must not overlap. A column that is in none
-        plays alone, and follows the groups in the result.
-    random_state : int, RandomState or Generator, optional
+    X : table of shape (n_samples, n_features)
+        A raw table, which is read as in `total_sobol`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response. Rows that have none are left out.
+    task : {"auto", "regression", "classification"}, default="auto"
+        By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
+    feature_groups : mapping, default=None
+        From a name to columns that play as one. They must not overlap. A column that is in none plays
+        alone, and follows them in the result.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each row.
+    groups : array-like of shape (n_samples,), default=None
+        A label for each row, such as its subject or its block of time. No model is scored on a group that
+        it has seen.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the forests, the folds and the sampled orders.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        If orders were sampled, `std_error` is the error of that sampling; otherwise it is None. The
-        last line of `reading` says which.
+        Its `values` have the shape (n_features,), or one entry for each player. If orders were sampled,
+        `std_error` is the error of that sampling; otherwise it is None. The last line of `reading` says
+        which.
 
     See Also
     --------
@@ -95,7 +111,7 @@ def shapley_effects(
 
     References
     ----------
-    Owen, "Sobol' indices and Shapley value", SIAM/ASA Journal on Uncertainty Quantification, 2014.
+    Owen, "Sobol' indices and Shapley value", SIAM/ASA Journal on Uncertainty Quantification 2, 2014.
 
     Bénard, Biau, Da Veiga and Scornet, "SHAFF: fast and consistent Shapley effect estimates via random
     forests", AISTATS, 2022.

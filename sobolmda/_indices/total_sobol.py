@@ -85,36 +85,53 @@ def total_sobol(
 
     Parameters
     ----------
-    X : table
-        As a reader of files gives it: numbers, booleans, labels, dates and times, with missing
-        values. Text that is clearly numbers or dates is read so.
-    y : response
-        Read in the same way. Numbers mean regression; labels, booleans or a categorical type mean
-        classes. Rows with no y are left out. Several outputs are each measured on their own.
-    task : {"auto", "regression", "classification"}
-        Overrides that rule.
-    feature_groups, per_row, n_jobs, progress
-        As in `sobol_mda`.
-    sample_weight : array-like, optional
+    X : table of shape (n_samples, n_features)
+        A raw table, as a reader of files gives it: numbers, booleans, labels, dates and times, with
+        missing values. Text that is clearly numbers or dates is read so.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response, which is read in the same way. Rows that have none are left out. Several outputs are
+        each measured on their own.
+    task : {"auto", "regression", "classification"}, default="auto"
+        By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
         A weight for each row.
-    groups : array-like of shape (rows,), optional
-        A label for each row, such as its subject or its block of time. No model is scored on a group
-        that it has seen, so the values are those for new groups. Rows that are copies of each other
-        are kept together in any case.
-    random_state : int, RandomState or Generator, optional
+    groups : array-like of shape (n_samples,), default=None
+        A label for each row, such as its subject or its block of time. No model is scored on a group that
+        it has seen, so the values are those for new groups. Rows that are copies of each other are kept
+        together in any case.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the forests and the folds.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        Its `reading` says how the table was read, and `measured` which columns could be used. Its
-        `remarks` name the columns that score low only because they replace each other.
+        Its `values` have the shape (n_features,), or one entry for each feature group. Its `reading` says
+        how the table was read, and `measured` which columns could be used. Its `remarks` name the columns
+        that score low only because they replace each other.
 
     See Also
     --------
     find_groups : The columns that replace each other, for `feature_groups`.
     sobol_test : The same values, with p-values and intervals.
     shapley_effects : Each column's fair share of what is explained.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
+
+    Williamson, Gilbert, Simon and Carone, "A general framework for inference on algorithm-agnostic
+    variable importance", Journal of the American Statistical Association 118, 2023.
+
+    Breiman, "Stacked regressions", Machine Learning 24, 1996.
 
     Examples
     --------

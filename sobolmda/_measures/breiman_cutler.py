@@ -32,15 +32,50 @@ def breiman_cutler_mda(
 ) -> Importance:
     """The mean rise in each tree's out-of-bag error when a feature is permuted.
 
+    This is the permutation importance of R's randomForest and ranger. It is too high for a feature that
+    depends on others.
+
     Parameters
     ----------
-    forest, X, y, feature_groups, sample_weight, per_row, n_jobs, progress
-        As in `sobol_mda`: X and y are the training data.
-    scale : {"sobol", "raw", "z"}
-        Divide by 2 Var(y), by nothing, or by the standard error over trees as R's randomForest
-        does. A feature that no tree uses scores 0 on every scale.
-    random_state : int, RandomState or Generator, optional
+    forest : fitted forest
+        Any that `sobol_mda` takes.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response.
+    scale : {"sobol", "raw", "z"}, default="sobol"
+        Divide by 2 Var(y), by nothing, or by the standard error over trees as R's randomForest does. A
+        feature that no tree uses scores 0 on every scale.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that were given to `fit`.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the permutations.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
+
+    Returns
+    -------
+    Importance
+        Its `values` have the shape (n_features,), or one entry for each feature group.
+
+    See Also
+    --------
+    sobol_mda : The Sobol-MDA, which dependence does not mislead.
+    ishwaran_kogalur_mda : The same permutations, scored by the forest's error.
+    mda_decomposition : What a permutation score is made of.
+
+    References
+    ----------
+    Breiman, "Random forests", Machine Learning 45, 2001.
+
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -34,10 +34,28 @@ class Decomposition(Result):
 
     Attributes
     ----------
-    total_sobol, marginal_total_sobol, third_term : ndarray
-        Each is a share of Var(y), in the order of `names`.
-    names, r2, notes
-        As in `Importance`.
+    total_sobol : ndarray of shape (n_features,)
+        What is lost without the feature. Each term is a share of Var(y).
+    marginal_total_sobol : ndarray of shape (n_features,)
+        The same, as if the feature were independent of the others.
+    third_term : ndarray of shape (n_features,)
+        An artefact of dependence.
+    names : tuple of str
+        The features, in the order of the arrays.
+    r2 : float
+        The share of variance that the forest explains, out of bag.
+    notes : tuple of str
+        The doubts that were given as a warning.
+
+    See Also
+    --------
+    mda_decomposition : Computes it.
+    Importance : The result of every other measure.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------
@@ -57,11 +75,30 @@ class Decomposition(Result):
     _ARRAYS = tuple(_TERMS)
 
     def to_frame(self) -> Any:
-        """A pandas frame of the terms, ranked by their sum."""
+        """The terms as a pandas frame.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, 3)
+            Ranked by the sum of the terms.
+        """
         return self._ranked_frame(self._columns(), index_name=None)
 
     def plot(self, ax: Any = None, *, top: int | None = 12) -> Any:
-        """Draw the terms side by side. Returns the matplotlib axes."""
+        """Draw the terms side by side.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default a new figure is made.
+        top : int or None, default=12
+            How many features to show. None shows all.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
 
         sets = [Bars(label, label, getattr(self, term)) for term, label in _TERMS.items()]
@@ -93,18 +130,41 @@ def mda_decomposition(
 
     Parameters
     ----------
-    forest, X, y, feature_groups, sample_weight, n_jobs, progress
-        As in `sobol_mda`: X and y are the training data.
-    n_repeats : int
-        Permutations shared by all trees to average over.
-    random_state : int, RandomState or Generator, optional
+    forest : fitted forest
+        Any that `sobol_mda` takes.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response.
+    n_repeats : int, default=5
+        The number of permutations, each shared by all trees, to average over.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that were given to `fit`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the permutations.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Decomposition
-        The marginal index and the third term are too low for strongly correlated features, whose
-        permuted rows lie where the forest has no data.
+        Three arrays of shape (n_features,), or with one entry for each feature group. The marginal index
+        and the third term are too low for correlated features, whose permuted rows lie where the forest
+        has no data.
+
+    See Also
+    --------
+    sobol_mda : The first term alone.
+    train_test_mda : The permutation score, on test rows.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -182,26 +182,49 @@ def confidence_intervals(
 
     Parameters
     ----------
-    forest, X, y, feature_groups, sample_weight, n_jobs, progress
-        As for the measure. `forest` must be one that scikit-learn can clone; for `total_sobol`,
-        pass None.
-    importance : callable
+    forest : estimator or None
+        What the measure takes, and one that scikit-learn can clone. For a measure that takes a table,
+        such as `total_sobol`, pass None.
+    X : table of shape (n_samples, n_features)
+        What the measure takes: the training table for `sobol_mda`, and test rows for `conditional_mda`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response of those rows.
+    importance : callable, default=sobol_mda
         Any of the package's measures. Set its other options with `functools.partial`.
-    level : float
-        Between 0 and 1.
-    n_subsamples : int
+    level : float, default=0.95
+        The level of the intervals, between 0 and 1.
+    n_subsamples : int, default=25
         Each costs a fit on 60% of the rows.
-    groups : array-like of shape (rows,), optional
-        A label for each row, such as its subject. Subsamples take whole groups, and hand them on to
-        the model and the measure; a warning says if those cannot keep them whole. By default they
-        are the groups that a `ForestRegressor` or `ForestClassifier` was fitted with.
-    random_state : int, RandomState or Generator, optional
+    groups : array-like of shape (n_samples,), default=None
+        A label for each row, such as its subject. Subsamples take whole groups, and hand them on to the
+        model and the measure; a warning says if those cannot keep them whole. By default they are the
+        groups that a `ForestRegressor` or `ForestClassifier` was fitted with.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each row, as the measure takes it.
+    random_state : int, RandomState or Generator, default=None
         Seeds the subsamples, the refits and the measure.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        The measure on all rows, with `std_error`, `lower` and `upper`.
+        The measure on all rows. Its `values`, `std_error`, `lower` and `upper` have the shape
+        (n_features,), or one entry for each feature group.
+
+    See Also
+    --------
+    sobol_test : P-values, and intervals for the true index.
+    sobol_mda : The default measure.
+
+    References
+    ----------
+    Ishwaran and Lu, "Standard errors and confidence intervals for variable importance in random forest
+    regression, classification, and survival", Statistics in Medicine 38, 2019.
 
     Examples
     --------

@@ -33,17 +33,52 @@ def ishwaran_kogalur_mda(
 ) -> Importance:
     """The rise in the forest's out-of-bag error when each tree permutes a feature.
 
+    This is the permutation importance of R's randomForestSRC. It is too high for a feature that depends
+    on others.
+
     Parameters
     ----------
-    forest, X, y, feature_groups, sample_weight, per_row, n_jobs, progress
-        As in `sobol_mda`: X and y are the training data.
-    block_size : int, optional
-        Score runs of this many trees, and average. None is the whole forest. With 1 the raw values
-        are those of `breiman_cutler_mda`, for the same seed.
-    scale : {"sobol", "raw"}
+    forest : fitted forest
+        Any that `sobol_mda` takes.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response.
+    block_size : int, default=None
+        Score runs of this many trees, and average. None is the whole forest. With 1 the raw values are
+        those of `breiman_cutler_mda`, for the same seed.
+    scale : {"sobol", "raw"}, default="sobol"
         Divide by Var(y), whatever the block size, or by nothing.
-    random_state : int, RandomState or Generator, optional
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that were given to `fit`.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the permutations.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
+
+    Returns
+    -------
+    Importance
+        Its `values` have the shape (n_features,), or one entry for each feature group.
+
+    See Also
+    --------
+    sobol_mda : The Sobol-MDA, which dependence does not mislead.
+    breiman_cutler_mda : The same permutations, scored by each tree's error.
+
+    References
+    ----------
+    Ishwaran, "Variable importance in binary regression trees and forests", Electronic Journal of
+    Statistics 1, 2007.
+
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -53,8 +53,39 @@ def lundberg_mda(
 
     Parameters
     ----------
-    forest, X, y, feature_groups, sample_weight, per_row, n_jobs, progress
-        As in `sobol_mda`: X and y are the training data.
+    forest : fitted forest
+        Any that `sobol_mda` takes.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that were given to `fit`.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
+
+    Returns
+    -------
+    Importance
+        Its `values` have the shape (n_features,), or one entry for each feature group.
+
+    See Also
+    --------
+    sobol_mda : The same comparison of errors, with a projected tree.
+
+    References
+    ----------
+    Lundberg, Erion and Lee, "Consistent individualized feature attribution for tree ensembles",
+    arXiv:1802.03888, 2018.
+
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -40,19 +40,38 @@ def projected_predict(
 
     Parameters
     ----------
-    forest, X, y, sample_weight, n_jobs, progress
-        As in `sobol_mda`: X and y are the training data.
+    forest : fitted forest
+        Any that `sobol_mda` takes.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response.
     drop : column, or list of columns
         By name or position. An empty list gives the plain forest.
-    X_new : table, optional
-        Rows to predict with all trees. It has every column of X, though the values in `drop` do
-        not matter. By default each training row is predicted by the trees that did not see it; one
-        that all trees saw gets the mean of y, with a warning.
+    X_new : table of shape (n_new, n_features), default=None
+        Rows to predict with all trees. It has every column of X, though the values in `drop` do not
+        matter. By default each training row is predicted by the trees that did not see it; one that all
+        trees saw gets the mean of y, with a warning.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weights that were given to `fit`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
-    ndarray
-        Of shape (rows,), or (rows, outputs); for a classifier, a probability for each class.
+    ndarray of shape (n_rows,), (n_rows, n_outputs) or (n_rows, n_classes)
+        A prediction for each row of `X_new`, or else of X. A classifier gives probabilities.
+
+    See Also
+    --------
+    sobol_mda : The rise in error of these predictions, for every feature.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -114,21 +114,54 @@ def retrain_mda(
 ) -> Importance:
     """The share of variance lost when the model is fitted again without each feature.
 
+    It takes any model that can be refitted, and costs n_features + 1 fits for each fold.
+
     Parameters
     ----------
     forest : estimator
-        Any scikit-learn regressor or classifier, fitted or not, but not frozen. Only copies of it
-        are fitted.
-    X, y, feature_groups, sample_weight, per_row, n_jobs, progress
-        As in `sobol_mda`.
-    cv : int, splitter, or iterable of (train, test)
-        A number means that many shuffled folds, stratified for classes; or, with `groups`, folds
-        that keep each group whole.
-    groups : array-like, optional
-        A label per row, such as the subject, for the splitter, and for a `ForestRegressor`, a
+        Any scikit-learn regressor or classifier, fitted or not, but not frozen. Only copies of it are
+        fitted.
+    X : table of shape (n_samples, n_features)
+        In the form that the model takes.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response. Classes are scored by the Brier loss.
+    cv : int, splitter, or iterable of (train, test), default=5
+        A number means that many shuffled folds, stratified for classes; or, with `groups`, folds that
+        keep each group whole.
+    groups : array-like of shape (n_samples,), default=None
+        A label for each row, such as its subject. It goes to the splitter, and to a `ForestRegressor`, a
         `ForestClassifier` or a search in the model.
-    random_state : int, RandomState or Generator, optional
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each row, in the fits and in the errors.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the folds, and a model that has no seed of its own.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
+
+    Returns
+    -------
+    Importance
+        Its `values` have the shape (n_features,), or one entry for each feature group. Its `r2` is
+        cross-validated.
+
+    See Also
+    --------
+    conditional_mda : The same index from test rows, with no refit.
+    sobol_mda : The same index for a forest, with no refit.
+
+    References
+    ----------
+    Williamson, Gilbert, Simon and Carone, "A general framework for inference on algorithm-agnostic
+    variable importance", Journal of the American Statistical Association 118, 2023.
+
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

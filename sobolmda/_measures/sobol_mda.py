@@ -29,34 +29,53 @@ def sobol_mda(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Importance:
-    """The share of the variance of y that is lost without each feature.
+    """The share of the variance of y that a fitted forest loses without each feature.
+
+    This is the Sobol-MDA (mean decrease in accuracy). Each tree is projected along the feature, and
+    scored on the rows that it did not draw. Nothing is permuted or refitted. It estimates the total Sobol
+    index, also where features depend on each other.
 
     Parameters
     ----------
-    forest : fitted model
-        A `ForestRegressor` or `ForestClassifier`, or a RandomForest, ExtraTrees or Bagging of trees
-        that has out-of-bag rows; a Pipeline, a search, a FrozenEstimator or a threshold classifier
-        around one; or `Forest.from_arrays`.
-    X, y : table and response
-        The training data, as given to `fit`. X may be an array, a list, a data frame or a sparse
-        matrix. Classes are scored by the Brier loss.
-    feature_groups : mapping, optional
-        From a name to columns, by name or position, that are dropped together. Groups may overlap.
-        The result has one value per group and no others.
-    sample_weight : array-like, optional
+    forest : fitted forest
+        A `ForestRegressor` or `ForestClassifier`, or scikit-learn's random forest, extra trees or bagged
+        trees with out-of-bag rows; a Pipeline, a search, a FrozenEstimator or a threshold classifier
+        around one; or a `Forest`.
+    X : table of shape (n_samples, n_features)
+        The training table, as given to `fit`: an array, a list, a data frame or a sparse matrix.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The training response. Classes are scored by the Brier loss.
+    feature_groups : mapping, default=None
+        From a name to columns, by name or position, that are dropped together. They may overlap. The
+        result has one value for each name, and no others.
+    sample_weight : array-like of shape (n_samples,), default=None
         The weights that were given to `fit`. They weight the errors and Var(y), together with the
         forest's `class_weight`. Weights that the trees contradict are refused.
-    per_row : bool
-        Also return each row's part, as `Importance.per_row`.
-    n_jobs : int, optional
-        Workers, as in joblib. The values do not depend on it.
-    progress : bool, optional
-        By default a bar appears on long work, in a terminal or Jupyter.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        Its `remarks` say if values are low only because columns share information.
+        Its `values` have the shape (n_features,), or one entry for each feature group. A value of 0.07
+        means that R2 would be lower by 0.07. Its `remarks` say if values are low only because columns
+        share information.
+
+    See Also
+    --------
+    confidence_intervals : Error bars for these values.
+    total_sobol : The same index for a table, with models of its own.
+    conditional_mda : The same index for any fitted model.
+    breiman_cutler_mda : Permutation importance, for comparison.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

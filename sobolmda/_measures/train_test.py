@@ -60,18 +60,49 @@ def train_test_mda(
 ) -> Importance:
     """The rise in the forest's error on test data when a feature is permuted.
 
+    This is scikit-learn's permutation importance, with the squared error as its score.
+
     Parameters
     ----------
-    forest, feature_groups, per_row, n_jobs, progress
-        As in `sobol_mda`. The forest needs no out-of-bag rows.
-    X_test, y_test, sample_weight
-        Rows that the forest was not fitted on, and their weights.
-    n_repeats : int
-        Permutations to average over.
-    scale : {"sobol", "raw"}
+    forest : fitted forest
+        Any that `sobol_mda` takes. It needs no out-of-bag rows.
+    X_test : table of shape (n_samples, n_features)
+        Rows that the forest was not fitted on.
+    y_test : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Their response.
+    n_repeats : int, default=5
+        The number of permutations to average over.
+    scale : {"sobol", "raw"}, default="sobol"
         Divide by 2 Var(y_test), or by nothing.
-    random_state : int, RandomState or Generator, optional
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each test row.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the permutations.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
+
+    Returns
+    -------
+    Importance
+        Its `values` have the shape (n_features,), or one entry for each feature group.
+
+    See Also
+    --------
+    conditional_mda : Redraws a feature given the others, so dependence does not mislead it.
+    breiman_cutler_mda : The same limit, from out-of-bag rows.
+
+    References
+    ----------
+    Breiman, "Random forests", Machine Learning 45, 2001.
+
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

@@ -103,29 +103,45 @@ def conditional_mda(
     model : fitted regressor or classifier
         Anything with `predict`: a boosted model, a neural network, a Pipeline. One that has `classes_` is
         scored by its probabilities, or by its votes if it has no `predict_proba`.
-    X_test, y_test, sample_weight
-        Rows that the model was not fitted on, in the form that it takes, and their weights. The
-        dependence among the columns is learnt from these rows, so there should be some hundreds.
-    n_repeats : int
-        Redraws to average over. Each costs one prediction of every row, for each column.
-    feature_groups, per_row, n_jobs, progress
-        As in `sobol_mda`.
-    groups : array-like of shape (rows,), optional
+    X_test : table of shape (n_samples, n_features)
+        Rows that the model was not fitted on, in the form that it takes. The dependence among the columns
+        is learnt from these rows, so there should be some hundreds.
+    y_test : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        Their response.
+    n_repeats : int, default=20
+        The number of redraws to average over. Each costs one prediction of every row, for each column.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each test row.
+    groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject. A row then takes no values from its own group, so the
         result is that for new groups. Rows that are copies of each other are a group in any case.
-    random_state : int, RandomState or Generator, optional
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
         Seeds the redraws.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        Its `r2` is the model's, on these rows. A column that the others determine has exactly 0.
+        Its `values` have the shape (n_features,), or one entry for each feature group. Its `r2` is the
+        model's, on these rows. A column that the others determine has exactly 0.
 
     See Also
     --------
     sobol_mda : The same index for a forest, from its training rows.
     retrain_mda : The same index, by refitting the model without each column.
     sobol_test : P-values, for a table.
+
+    References
+    ----------
+    Reyero Lobo, Neuvial and Thirion, "Sobol-CPI: a doubly robust conditional permutation importance
+    statistic", arXiv:2501.17520, 2025.
 
     Examples
     --------

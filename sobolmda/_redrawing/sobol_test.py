@@ -36,27 +36,52 @@ def sobol_test(
 
     Parameters
     ----------
-    X, y, task, feature_groups, sample_weight, per_row, n_jobs, progress
-        As in `total_sobol`.
-    level : float
-        Of the intervals; between 0 and 1.
-    groups : array-like of shape (rows,), optional
+    X : table of shape (n_samples, n_features)
+        A raw table, which is read as in `total_sobol`.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The response. Rows that have none are left out.
+    level : float, default=0.95
+        The level of the intervals, between 0 and 1.
+    task : {"auto", "regression", "classification"}, default="auto"
+        By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
+    feature_groups : mapping, default=None
+        From a name to columns that are measured as one. The result has one value for each name.
+    sample_weight : array-like of shape (n_samples,), default=None
+        A weight for each row.
+    groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject. Rows must be independent, or else these groups.
-    random_state : int, RandomState or Generator, optional
-        Seeds the models, the order of the rows and the redraws. With the same seed, `values` are those
-        of `total_sobol`.
+    per_row : bool, default=False
+        Whether to keep each row's part, as `Importance.per_row`.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the models, the order of the rows and the redraws. With the same seed, `values` are those of
+        `total_sobol`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Returns
     -------
     Importance
-        With `p_values`, `lower` and `upper`. A feature gets a p-value of 1 if the others determine it, if
-        it shows too little promise to be tested, or if it was not measured. The p-values are not adjusted
-        for their number; `scipy.stats.false_discovery_control` does that.
+        Its `values`, `p_values`, `lower` and `upper` have the shape (n_features,), or one entry for each
+        feature group. A feature gets a p-value of 1 if the others determine it, if it shows too little
+        promise to be tested, or if it was not measured. The p-values are not adjusted for their number;
+        `scipy.stats.false_discovery_control` does that.
 
     See Also
     --------
     SelectSignificant : Keeps the columns that pass, at a given false discovery rate.
     find_groups : The columns that replace each other, for `feature_groups`.
+
+    References
+    ----------
+    Shah and Peters, "The hardness of conditional independence testing and the generalised covariance
+    measure", The Annals of Statistics 48(3), 2020.
+
+    Lundborg, Kim, Shah and Samworth, "The projected covariance measure for assumption-lean variable
+    significance testing", The Annals of Statistics 52(6), 2024.
+
+    Zhang and Janson, "Floodgate: inference for model-free variable importance", arXiv:2007.01283, 2020.
 
     Examples
     --------

@@ -52,16 +52,28 @@ def plot_importances(
 
     Parameters
     ----------
-    results : list of Importance, or a mapping from labels to them
-    truth : array-like, optional
+    results : list of Importance, or mapping of str to Importance
+        A mapping's keys label the results.
+    truth : array-like of shape (n_features,), default=None
         The true values, in the first result's order.
-    top : int or None
+    top : int or None, default=12
         How many features to show: those that rank best in any result. None shows all.
-    ax : matplotlib axes, optional
+    ax : matplotlib Axes, default=None
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    matplotlib axes
+    matplotlib Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    Importance.plot : Draws one result.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------

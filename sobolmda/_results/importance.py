@@ -20,37 +20,55 @@ from .result import P_VALUE, Result
 # %% ../../nbs/results/01_importance.ipynb #c4
 @dataclass(frozen=True, eq=False, repr=False)
 class Importance(Result):
-    """The importance of each feature, or group of features, by one measure.
+    """The importance of each feature, or feature group, by one measure.
+
+    It prints as a ranked table, and ``result[name]`` is the value of one feature.
 
     Attributes
     ----------
-    values : ndarray
+    values : ndarray of shape (n_features,)
         In the order of the columns, or of `feature_groups`.
     names : tuple of str
-        ``result[name]`` is the value of one feature.
+        A name for each value.
     method : str
+        The name of the measure.
     r2 : float
         The share of variance that the model explains, on the rows that it was scored on.
-    std_error, lower, upper : ndarray or None
-        Set by `confidence_intervals`, and the last two by `sobol_test`. `shapley_effects` itself sets
-        `std_error` if it samples orders; that is the error of this sampling alone.
-    p_values : ndarray or None
+    std_error : ndarray of shape (n_features,) or None
+        Set by `confidence_intervals`. `shapley_effects` sets it if it samples orders; that is the error
+        of this sampling alone.
+    lower : ndarray of shape (n_features,) or None
+        The lower ends of the intervals of `confidence_intervals` or `sobol_test`.
+    upper : ndarray of shape (n_features,) or None
+        Their upper ends.
+    p_values : ndarray of shape (n_features,) or None
         Set by `sobol_test`, for "this feature adds nothing to the others".
-    per_output : ndarray of shape (features, outputs) or None
-        The measure for each output or class in `output_names`, taken alone.
+    per_output : ndarray of shape (n_features, n_outputs) or None
+        The measure for each output or class, taken alone.
     output_names : tuple of str
-    per_row : ndarray of shape (rows, features) or None
-        With ``per_row=True``: each row's part, scaled so that the mean over rows is `values`.
-        A row that was left out has 0.
+        The names of those outputs or classes.
+    per_row : ndarray of shape (n_samples, n_features) or None
+        With ``per_row=True``: each row's part, scaled so that the mean over rows is `values`. A row that
+        was left out has 0.
     notes : tuple of str
-        The reasons for caution that were given as a warning.
+        The doubts that were given as a warning.
     reading : tuple of str
         How a raw table was read: the task, the rows used, and the columns converted.
-    measured : ndarray of bool
-        False for a column that was left out, such as an identifier. It has 0 in `values`, is
-        printed and drawn as "not measured", and is NaN in `to_frame`.
+    measured : ndarray of shape (n_features,), of bool
+        False for a column that was left out, such as an identifier. It has 0 in `values`, is printed and
+        drawn as "not measured", and is NaN in `to_frame`.
     remarks : tuple of str
         Where values are low only because columns share information. They are printed, and not warned of.
+
+    See Also
+    --------
+    plot_importances : Draws several results side by side.
+    SobolMDAWarning : The warning that comes with `notes`.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------
@@ -106,7 +124,18 @@ class Importance(Result):
         return float(self.values[self.names.index(str(name))])
 
     def with_names(self, names: Iterable[Any]) -> "Importance":
-        """The same result under other names, for a table that had none."""
+        """The same result under other names, for a table that had none.
+
+        Parameters
+        ----------
+        names : iterable of length n_features
+            The new names, in the order of `values`.
+
+        Returns
+        -------
+        Importance
+            A renamed copy.
+        """
         renamed = replace(self, names=tuple(names))
         if not self.remarks:
             return renamed
@@ -116,7 +145,13 @@ class Importance(Result):
         return replace(renamed, remarks=tuple(remarks))
 
     def to_frame(self) -> Any:
-        """A pandas frame, ranked, with any intervals, p-values and values per output."""
+        """The result as a pandas frame.
+
+        Returns
+        -------
+        DataFrame of shape (n_features, n_columns)
+            Ranked, with any intervals, p-values and values for each output.
+        """
         columns = self._columns()
         if self.per_output is not None and len(self.output_names) > 1:
             labels = (f"importance[{name}]" for name in self.output_names)
@@ -124,7 +159,20 @@ class Importance(Result):
         return self._ranked_frame(columns, "feature")
 
     def plot(self, ax: Any = None, *, top: int | None = 20) -> Any:
-        """Draw the `top` features as bars, or all for None. Returns the matplotlib axes."""
+        """Draw the values as bars.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default a new figure is made.
+        top : int or None, default=20
+            How many features to show. None shows all.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
 
         bars = Bars(self.method, self.method, shown(self, self.values), self.lower, self.upper,

@@ -24,6 +24,18 @@ from .._inputs.tables import Array
 class SobolMDAWarning(UserWarning):
     """A result that should not be taken at face value. The message says why, and what to do.
 
+    A call gives at most one, which lists every doubt. Most doubts are about rows that are not
+    independent, or trees that are too few: the theory of the out-of-bag error then fails.
+
+    See Also
+    --------
+    Importance : Its `notes` keep the same text.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
+
     Examples
     --------
     >>> import warnings, sobolmda

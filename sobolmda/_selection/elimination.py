@@ -79,42 +79,69 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
 
     Parameters
     ----------
-    estimator : estimator, optional
-        By default `ForestRegressor` or `ForestClassifier`. Then X and y are read as `total_sobol`
-        reads them, which decides between regression and classes, and leaves out the rows that have
-        no y. A measure of your own gets scikit-learn's forest instead, if X holds only numbers.
-    importance : callable
-        One of the package's measures, or your own ``f(forest, X, y)`` that returns a value per
+    estimator : estimator, default=None
+        By default `ForestRegressor` or `ForestClassifier`. Then X and y are read as `total_sobol` reads
+        them, which decides between regression and classes, and leaves out the rows that have no y. A
+        measure of your own gets scikit-learn's forest instead, if X holds only numbers.
+    importance : callable, default=sobol_mda
+        One of the package's measures, or your own ``f(forest, X, y)`` that returns a value for each
         column. A quarter of the rows is held out for one that has an `X_test` argument.
-    n_features_to_select : int, optional
-        How many features, or groups, to keep. By default cross-validation chooses.
-    step : int or float
+    n_features_to_select : int, default=None
+        How many features, or feature groups, to keep. By default cross-validation chooses.
+    step : int or float, default=1
         How many to remove at a time, or which fraction of those that remain.
-    cv : int, splitter, or iterable of (train, test)
+    cv : int, splitter, or iterable of (train, test), default=5
         As in `retrain_mda`. Used only if `n_features_to_select` is None.
-    rule : {"best", "one_se"}
+    rule : {"best", "one_se"}, default="best"
         The size with the least error, or the smallest within a standard error of it.
-    feature_groups : mapping, optional
-        Columns that stay or go together. A column in no group stands alone; one in several stays
-        while any of them does.
-    random_state : int or RandomState, optional
+    feature_groups : mapping, default=None
+        From a name to columns that stay or go together. A column in none stands alone; one in several
+        stays while any of them does.
+    random_state : int, RandomState or Generator, default=None
         Seeds the folds, the measure, and a forest that has no seed of its own.
-    n_jobs, progress
-        Workers across folds, as in joblib; and the bar, as in `sobol_mda`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Attributes
     ----------
-    support_ : ndarray of bool
-        The columns that are kept. `n_features_` is their number.
-    ranking_ : ndarray of int
+    support_ : ndarray of shape (n_features,), of bool
+        The columns that are kept.
+    n_features_ : int
+        Their number.
+    ranking_ : ndarray of shape (n_features,), of int
         1 for those; 2 for the last to be removed, and so on.
-    cv_results_ : dict of arrays
-        After cross-validation, by rising size: `n_features`, `mean_error`, `std_error` (of that
-        mean), and `fold_errors`, of shape (folds, sizes). An error is a share of Var(y).
-    selection_frequency_ : ndarray
+    cv_results_ : dict of ndarray
+        After cross-validation, by rising size: `n_features`, `mean_error` and `std_error` (of that mean),
+        of shape (n_sizes,), and `fold_errors`, of shape (n_folds, n_sizes). An error is a share of
+        Var(y).
+    selection_frequency_ : ndarray of shape (n_features,)
         After cross-validation, the share of folds that kept each column at the chosen size.
     reading_ : tuple of str
         For the default forest, how the table was read: the task, the rows used, and the columns.
+    n_features_in_ : int
+        The number of columns at fit.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    See Also
+    --------
+    SelectSignificant : Keeps all that is more than chance.
+    sobol_mda : The default measure.
+
+    Notes
+    -----
+    As a scikit-learn selector, it also has `get_support`, `get_feature_names_out`, `fit_transform` and
+    `set_output`.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
+
+    Gregorutti, Michel and Saint-Pierre, "Correlation and variable importance in random forests",
+    Statistics and Computing 27, 2017.
 
     Examples
     --------
@@ -153,10 +180,24 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "RecursiveElimination":
-        """Run the elimination. `groups` labels the rows, such as by subject.
+        """Run the elimination.
 
-        They are kept whole by the folds at every level, and by the forest that ranks the features. A
-        warning says if it cannot.
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            In the form that the estimator takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row, such as its subject. Groups are kept whole by the folds at every level,
+            and by the forest that ranks the features. A warning says if it cannot.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
@@ -253,9 +294,19 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
             return runs
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
-        """Draw the error curve, with a band of one standard error. Returns the matplotlib axes.
+        """Draw the error curve, with a band of one standard error.
 
-        Pass the same axes to several selectors to overlay their curves.
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. Pass the same axes to several selectors to overlay their curves.
+        label : str, default=None
+            The curve's name in the legend. By default it is that of the measure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
         """
         from sobolmda._results.curves import draw_curve, method_name  # loads matplotlib
 

@@ -51,23 +51,42 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
 
     Parameters
     ----------
-    estimator : estimator, optional
-        Anything that `sobol_mda` takes once it is fitted; pass a classifier for classes. By
-        default scikit-learn's random forest of 300 regression trees with ``min_samples_split=5``,
-        that tries sqrt(p) features at a split, or p/3 if that is more. If `fit` is given `groups`,
-        it is `ForestRegressor()`.
-    random_state : int or RandomState, optional
+    estimator : estimator, default=None
+        Anything that `sobol_mda` takes once it is fitted; pass a classifier for classes. By default
+        scikit-learn's random forest of 300 regression trees with ``min_samples_split=5``, that tries
+        sqrt(p) of the p features at a split, or p/3 if that is more. If `fit` is given `groups`, it is
+        `ForestRegressor`.
+    random_state : int, RandomState or Generator, default=None
         Seeds a forest that has no seed of its own.
-    n_jobs, progress
-        As in `sobol_mda`. `n_jobs` also fits the default forest.
+    n_jobs : int, default=None
+        The number of workers of `sobol_mda`, and of the default forest.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Attributes
     ----------
-    estimator_ : the fitted forest
+    estimator_ : estimator
+        The fitted forest.
     importance_ : Importance
         The signed Sobol-MDA.
-    feature_importances_ : ndarray
+    feature_importances_ : ndarray of shape (n_features,)
         Its values, with negative ones set to 0.
+    classes_ : ndarray of shape (n_classes,)
+        The labels, for a classifier.
+    n_features_in_ : int
+        The number of columns at fit.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    See Also
+    --------
+    sobol_mda : The measure, for a forest that is already fitted.
+    RecursiveElimination : A selector that ranks by the signed values.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------
@@ -87,9 +106,24 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "SobolMDA":
-        """Fit the forest, and measure its features. `groups` labels the rows, such as by subject.
+        """Fit the forest, and measure its features.
 
-        A warning says if the forest cannot draw whole groups.
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            In the form that the estimator takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row, such as its subject. A warning says if the forest cannot draw whole
+            groups.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         check_not_censored(y)
         X = as_table(X)
@@ -116,18 +150,55 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Array:
-        """The forest's predictions."""
+        """The forest's predictions.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            A prediction for each row.
+        """
         check_is_fitted(self, "estimator_")
         return self.estimator_.predict(X)
 
     @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: Any) -> Array:
-        """The forest's class probabilities."""
+        """The forest's class probabilities.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`. For several outputs, a list with one for each.
+        """
         check_is_fitted(self, "estimator_")
         return self.estimator_.predict_proba(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The forest's own score: R2, or accuracy."""
+        """The forest's own score.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their response.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            R2, or the accuracy of a classifier.
+        """
         check_is_fitted(self, "estimator_")
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return self.estimator_.score(X, y, **weights)

@@ -22,7 +22,18 @@ class Selector(SelectorMixin, BaseEstimator):
     support_: Array
 
     def transform(self, X: Any) -> Any:
-        """The columns that are kept. After `set_output(transform="pandas")` they keep their pandas types."""
+        """The columns that are kept.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        table of shape (n_samples, n_kept)
+            After ``set_output(transform="pandas")`` the columns keep their pandas types.
+        """
         try:
             return super().transform(X)
         except np.exceptions.DTypePromotionError:  # pandas' dates beside numbers fit only among objects

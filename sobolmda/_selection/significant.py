@@ -68,32 +68,52 @@ class SelectSignificant(Selector):
     Parameters
     ----------
     fdr : float, default=0.1
-        The expected share of the groups that are kept although they add nothing.
-    task : {"auto", "regression", "classification"}
-        As in `total_sobol`, which also says how X and y are read.
-    feature_groups : mapping, optional
-        Columns that stay or go together. A column in no group stands alone; one in several stays if any
-        of them does. By default they are those of `find_groups`, and a group that others determine, as
-        the other dummies of a label do, is joined with those.
-    random_state : int, RandomState or Generator, optional
-    n_jobs, progress
-        As in `sobol_mda`.
+        The expected share of the kept feature groups that add nothing.
+    task : {"auto", "regression", "classification"}, default="auto"
+        By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
+    feature_groups : mapping, default=None
+        From a name to columns that stay or go together. A column in none stands alone; one in several
+        stays if any of them does. By default they are those of `find_groups`, and one that others
+        determine, as the other dummies of a label do, is joined with those.
+    random_state : int, RandomState or Generator, default=None
+        Seeds `sobol_test`.
+    n_jobs : int, default=None
+        The number of workers, as in joblib. The result does not depend on it.
+    progress : bool, default=None
+        Whether to show a bar. By default one appears on long work, in a terminal or Jupyter.
 
     Attributes
     ----------
-    support_ : ndarray of bool
+    support_ : ndarray of shape (n_features,), of bool
         The columns that are kept.
-    p_values_ : ndarray
-        For each column, that of its group.
-    feature_groups_ : dict
-        From the name of each group to the positions of its columns.
+    p_values_ : ndarray of shape (n_features,)
+        For each column, that of its feature group.
+    feature_groups_ : dict of str to list
+        From the name of each feature group to the positions of its columns.
     importance_ : Importance
-        What `sobol_test` gives for these groups.
+        What `sobol_test` gives for these feature groups.
+    n_features_in_ : int
+        The number of columns at fit.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
 
     See Also
     --------
     sobol_test : The test.
     RecursiveElimination : The fewest columns that keep the accuracy.
+
+    Notes
+    -----
+    As a scikit-learn selector, it also has `get_support`, `get_feature_names_out`, `fit_transform` and
+    `set_output`.
+
+    References
+    ----------
+    Benjamini and Hochberg, "Controlling the false discovery rate: a practical and powerful approach to
+    multiple testing", Journal of the Royal Statistical Society B 57, 1995.
+
+    Lundborg, Kim, Shah and Samworth, "The projected covariance measure for assumption-lean variable
+    significance testing", The Annals of Statistics 52(6), 2024.
 
     Examples
     --------
@@ -117,7 +137,24 @@ class SelectSignificant(Selector):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "SelectSignificant":
-        """Test the columns of a raw table. `groups` labels the rows, such as by subject."""
+        """Test the columns of a raw table.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_features)
+            A raw table, which is read as in `total_sobol`.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            The response. Rows that have none are left out.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A weight for each row.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row, such as its subject. Rows must be independent, or else these groups.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         check_share(self.fdr, "fdr", 0.1)
         X = as_table(X)
         count_columns(X)

@@ -77,18 +77,36 @@ _HIV_OUTCOMES = ("ic50_geometric_mean_imputed", "ic80_geometric_mean_imputed",
 
 
 def fetch_ozone(*, complete: bool = True, data_home: DataHome = None) -> Bunch:
-    """Daily maximum ozone in Los Angeles in 1976, and the weather (Breiman and Friedman, 1985).
+    """Daily maximum ozone in Los Angeles in 1976, and the weather.
 
-    With `complete=False`, days with missing features are kept. The file is kept in `data_home`,
-    or else in $SOBOLMDA_DATA, or else in the user's cache.
+    The file is downloaded once. This needs the `data` extra.
+
+    Parameters
+    ----------
+    complete : bool, default=True
+        Whether to leave out the days that lack a feature.
+    data_home : str or path, default=None
+        The folder that keeps the file. By default it is the one that the environment variable
+        ``SOBOLMDA_DATA`` names, or else the user's cache.
 
     Returns
     -------
     Bunch
-        `X` (a pandas frame), `y`, `feature_names` and `source`.
+        With the defaults, `X` is a pandas frame of shape (203, 12), and `y` a series of shape (203,).
+        `feature_names` lists the columns, and `source` gives the credit.
+
+    See Also
+    --------
+    fetch_hiv, fetch_galaxy, fetch_prostate : The paper's other real data.
+
+    References
+    ----------
+    Breiman and Friedman, "Estimating optimal transformations for multiple regression and correlation",
+    Journal of the American Statistical Association 80, 1985.
 
     Examples
     --------
+    >>> from sobolmda.datasets import fetch_ozone
     >>> fetch_ozone().X.shape  # doctest: +SKIP
     (203, 12)
     """
@@ -100,11 +118,35 @@ def fetch_ozone(*, complete: bool = True, data_home: DataHome = None) -> Bunch:
 def fetch_hiv(*, outcome: str = _HIV_OUTCOMES[0], data_home: DataHome = None) -> Bunch:
     """Features of HIV envelope sequences, and their resistance to the antibody VRC01.
 
-    `outcome` is "ic50_geometric_mean_imputed", "ic80_geometric_mean_imputed", "ic50_censored" or
-    "ic80_censored"; rows that lack it are dropped. Otherwise as `fetch_ozone`.
+    The file is downloaded once. This needs the `data` extra.
+
+    Parameters
+    ----------
+    outcome : str, default="ic50_geometric_mean_imputed"
+        That, "ic80_geometric_mean_imputed", "ic50_censored" or "ic80_censored". Rows that lack it are
+        left out.
+    data_home : str or path, default=None
+        The folder that keeps the file. By default it is the one that the environment variable
+        ``SOBOLMDA_DATA`` names, or else the user's cache.
+
+    Returns
+    -------
+    Bunch
+        With the defaults, `X` is a pandas frame of shape (611, 832), and `y` a series of shape (611,).
+        `feature_names` lists the columns, and `source` gives the credit.
+
+    See Also
+    --------
+    fetch_ozone, fetch_galaxy, fetch_prostate : The paper's other real data.
+
+    References
+    ----------
+    Magaret and co-authors, "Prediction of VRC01 neutralization sensitivity by HIV-1 gp160 sequence
+    features", PLoS Computational Biology 15, 2019.
 
     Examples
     --------
+    >>> from sobolmda.datasets import fetch_hiv
     >>> fetch_hiv().X.shape  # doctest: +SKIP
     (611, 832)
     """
@@ -114,10 +156,34 @@ def fetch_hiv(*, outcome: str = _HIV_OUTCOMES[0], data_home: DataHome = None) ->
 
 
 def fetch_galaxy(*, data_home: DataHome = None) -> Bunch:
-    """Radial velocity at points of the galaxy NGC 7531 (Buta, 1987). As `fetch_ozone`.
+    """Radial velocity at points of the galaxy NGC 7531.
+
+    The file is downloaded once. This needs the `data` extra.
+
+    Parameters
+    ----------
+    data_home : str or path, default=None
+        The folder that keeps the file. By default it is the one that the environment variable
+        ``SOBOLMDA_DATA`` names, or else the user's cache.
+
+    Returns
+    -------
+    Bunch
+        With the defaults, `X` is a pandas frame of shape (323, 4), and `y` a series of shape (323,).
+        `feature_names` lists the columns, and `source` gives the credit.
+
+    See Also
+    --------
+    fetch_ozone, fetch_hiv, fetch_prostate : The paper's other real data.
+
+    References
+    ----------
+    Buta, "The structure and dynamics of ringed galaxies, III", The Astrophysical Journal Supplement
+    Series 64, 1987.
 
     Examples
     --------
+    >>> from sobolmda.datasets import fetch_galaxy
     >>> fetch_galaxy().X.shape  # doctest: +SKIP
     (323, 4)
     """
@@ -126,10 +192,34 @@ def fetch_galaxy(*, data_home: DataHome = None) -> Bunch:
 
 
 def fetch_prostate(*, data_home: DataHome = None) -> Bunch:
-    """Log PSA and clinical measures of men with prostate cancer. As `fetch_ozone`.
+    """Log PSA and clinical measures of men with prostate cancer.
+
+    The file is downloaded once. This needs the `data` extra.
+
+    Parameters
+    ----------
+    data_home : str or path, default=None
+        The folder that keeps the file. By default it is the one that the environment variable
+        ``SOBOLMDA_DATA`` names, or else the user's cache.
+
+    Returns
+    -------
+    Bunch
+        With the defaults, `X` is a pandas frame of shape (97, 8), and `y` a series of shape (97,).
+        `feature_names` lists the columns, and `source` gives the credit.
+
+    See Also
+    --------
+    fetch_ozone, fetch_hiv, fetch_galaxy : The paper's other real data.
+
+    References
+    ----------
+    Stamey and co-authors, "Prostate specific antigen in the diagnosis and treatment of adenocarcinoma of
+    the prostate, II", The Journal of Urology 141, 1989.
 
     Examples
     --------
+    >>> from sobolmda.datasets import fetch_prostate
     >>> fetch_prostate().X.shape  # doctest: +SKIP
     (97, 8)
     """

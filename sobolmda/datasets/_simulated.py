@@ -58,14 +58,38 @@ def make_interactions(
 ) -> Bunch:
     """The paper's Example 1: y = alpha X1 X2 [X3 > 0] + beta X4 X5 [X3 < 0] + noise.
 
-    `sigma` gives the five standard deviations, and `rho` the correlations of (X1, X2) and of
-    (X4, X5); one number stands for all. `noise_share` is the noise's share of Var(y).
+    Parameters
+    ----------
+    n_samples : int, default=3000
+        The number of rows.
+    alpha : float, default=1.5
+        The coefficient of the first product.
+    beta : float, default=1.0
+        The coefficient of the second.
+    sigma : float or array-like of shape (5,), default=1.0
+        The standard deviations of the features. One number stands for all.
+    rho : float or array-like of shape (2,), default=(0.9, 0.6)
+        The correlations of X1 with X2, and of X4 with X5. One number stands for both.
+    noise_share : float, default=0.1
+        The noise's share of Var(y).
+    random_state : int, RandomState or Generator, default=None
+        Seeds the sample.
 
     Returns
     -------
     Bunch
-        `X`, `y`, `feature_names`, and the exact `total_sobol`, `marginal_total_sobol`,
-        `third_term` and `shapley_effects`, each over Var(y).
+        `X` of shape (n_samples, 5), `y` of shape (n_samples,), and `feature_names`. The exact
+        `total_sobol`, `marginal_total_sobol`, `third_term` and `shapley_effects` have the shape (5,), and
+        are shares of Var(y).
+
+    See Also
+    --------
+    make_correlated_groups : The paper's Example 2.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------
@@ -104,10 +128,38 @@ def make_correlated_groups(
     noise_share: float = 0.1,
     random_state: Any = None,
 ) -> Bunch:
-    """The paper's Example 2: groups of correlated features, of which only the first acts on y.
+    """The paper's Example 2: blocks of correlated features, of which only the first acts on y.
 
-    There is a group of `group_size` features for each of `coefficients`, with correlation `rho`
-    inside it. Returns the same fields as `make_interactions`.
+    Parameters
+    ----------
+    n_samples : int, default=1000
+        The number of rows.
+    coefficients : array-like of shape (n_blocks,), default=(2.0, 1.0, 1.0, 1.0, 1.0)
+        The coefficient of each block's first feature.
+    group_size : int, default=40
+        The number of features in a block, so n_features is n_blocks times this.
+    rho : float, default=0.8
+        The correlation of any two features in a block.
+    noise_share : float, default=0.1
+        The noise's share of Var(y).
+    random_state : int, RandomState or Generator, default=None
+        Seeds the sample.
+
+    Returns
+    -------
+    Bunch
+        `X` of shape (n_samples, n_features), `y` of shape (n_samples,), and `feature_names`. The exact
+        `total_sobol`, `marginal_total_sobol`, `third_term` and `shapley_effects` have the shape
+        (n_features,), and are shares of Var(y).
+
+    See Also
+    --------
+    make_interactions : The paper's Example 1.
+
+    References
+    ----------
+    Bénard, Da Veiga and Scornet, "Mean decrease accuracy for random forests: inconsistency, and a
+    practical solution via the Sobol-MDA", Biometrika 109(4), 2022.
 
     Examples
     --------
