@@ -10,14 +10,18 @@ PIP := -m pip install --quiet
 README_EXAMPLE := awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' $(CURDIR)/README.md
 # The oldest release of every dependency that settings.ini allows.
 OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
-RUN := $(BIN)/jupyter nbconvert --to notebook --execute --inplace --ExecutePreprocessor.record_timing=False
+EXECUTE := nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
+RUN := $(BIN)/jupyter $(EXECUTE) --inplace
+RUN_TUTORIAL := PATH="$(CURDIR)/.venv-tutorials/bin:$$PATH" jupyter $(EXECUTE) --output-dir build/tutorials
+CLUSTER_TUTORIAL := $(wildcard nbs/tutorials/*_cluster.ipynb)
+MATHJAX := build/mathjax/node_modules/mathjax
 
 export PATH := $(BIN):$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-notebooks lint check-export export test-oldest test-newest test-sanitize \
-	test-install wheel notebooks paper studies benchmark
+	test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -34,13 +38,40 @@ demo:
 	$(BIN)/python $(PIP) --editable '.[bench]'
 	touch $@
 
+.venv/docs: .venv/ready
+	$(BIN)/python $(PIP) --editable '.[docs]'
+	touch $@
+
+$(MATHJAX):
+	npm install --prefix build/mathjax --no-save --no-audit --no-fund mathjax@3.2.2
+
+# The site, from the notebooks' stored outputs. Needs npm, once.
+docs: .venv/docs $(MATHJAX)
+	rm -rf _docs build/site nbs/reference/generated
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/site/doctrees nbs build/site/html
+	mv build/site/html _docs
+	@echo "The manual is in _docs/index.html"
+
+# myst-nb keeps the cells that it shows. None may use a name from a hidden one.
+test-docs: docs
+	$(BIN)/ruff check --isolated --select F821 build/site/jupyter_execute/*/*.ipynb
+	$(BIN)/pytest -q tests/check_site.py
+
+# The tutorials get an environment with only what they say to install.
+test-tutorials:
+	$(PYTHON) -m venv --clear .venv-tutorials
+	.venv-tutorials/bin/python $(PIP) '.[tutorials]'
+	$(RUN_TUTORIAL) nbs/index.ipynb $(filter-out $(CLUSTER_TUTORIAL),$(wildcard nbs/tutorials/*.ipynb))
+	.venv-tutorials/bin/python $(PIP) '.[tutorials,dask]'
+	$(RUN_TUTORIAL) $(CLUSTER_TUTORIAL)
+
 # The linters use one core, so they run beside the notebooks.
 test: check-export
 	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
 	$(BIN)/pytest -q -n 2
 
 test-notebooks: .venv/ready
-	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
+	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2 --skip_folder_re '^([_.]|tutorials)'
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -1,10 +1,15 @@
 """Work in other processes: joblib's own, and two dask workers on loopback."""
 
+import os
+import signal
+from pathlib import Path
+
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import Client, LocalCluster, get_task_stream, get_worker
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LinearRegression
 
 from sobolmda import (
     ForestRegressor,
@@ -26,14 +31,13 @@ WORK = {
 }
 
 
+def local_cluster():
+    return LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+
+
 @pytest.fixture(scope="module")
 def client():
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with local_cluster() as cluster, Client(cluster) as client:
         client.run(lambda: __import__("sobolmda").__version__)
         client.amm.stop()  # it drops idle copies every few seconds, which are then fetched again
         yield client
@@ -90,3 +94,26 @@ def test_shapley_effects_give_the_local_result(client):
     local = shapley_effects(X, y, random_state=0)
     assert stream.data and local.std_error is not None
     assert np.array_equal([remote.values, remote.std_error], [local.values, local.std_error])
+
+
+class KillsItsWorker(LinearRegression):
+    """Kills each worker of a cluster once, at its first fit there, and leaves a file to show it."""
+
+    def __init__(self, folder=None):
+        super().__init__()
+        self.folder = folder
+
+    def fit(self, X, y):
+        if self.folder is not None:
+            mark = Path(self.folder) / str(get_worker().name)  # a restarted worker keeps its name
+            if not mark.exists():
+                mark.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+        return super().fit(X, y)
+
+
+def test_losing_every_worker_does_not_change_the_result(data, tmp_path):
+    with local_cluster() as cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        survived = retrain_mda(KillsItsWorker(str(tmp_path)), *data, random_state=0)
+    assert len(list(tmp_path.iterdir())) == 2
+    assert np.array_equal(survived.values, retrain_mda(KillsItsWorker(), *data, random_state=0).values)

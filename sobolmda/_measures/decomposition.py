@@ -180,7 +180,7 @@ def mda_decomposition(
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         shared = forest_permutations(seed + 1, problem.table.n_rows, n_repeats)
         run = partial(score, problem, label="Decomposition", n_jobs=n_jobs, progress=progress)
-        projected = forest_result(run([project]), problem, "Sobol-MDA", needs_stand_ins=True)
+        projected = forest_result(run([project]), problem, "Sobol-MDA", needs_proxies=True)
         response = problem.response
         permuted_by_tree = run([tree_permutations(seed)]).rise @ response.column_weights / response.variance
         permuted_by_forest = run(shared).rise @ response.column_weights / response.variance

@@ -89,7 +89,7 @@ def sobol_mda(
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         scores = score(problem, [project], "Sobol-MDA", per_row=per_row, n_jobs=n_jobs,
                        progress=progress)
-    result = forest_result(scores, problem, "Sobol-MDA", needs_stand_ins=True)
+    result = forest_result(scores, problem, "Sobol-MDA", needs_proxies=True)
     remarks = sharing_remarks(result, problem.table.take, problem.response, problem.grouping.members,
                               has_groups=feature_groups is not None)
     return replace(result, remarks=remarks)

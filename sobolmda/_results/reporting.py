@@ -22,7 +22,7 @@ from .copies import copy_doubts
 from .importance import Importance
 from .neighbours import neighbour_doubts
 from .tails import tail_doubts
-from .trust import coverage_doubts, fit_doubts, stand_in_doubts, warn
+from .trust import coverage_doubts, fit_doubts, proxy_doubts, warn
 
 # %% ../../nbs/results/04_reporting.ipynb #c4
 def _ratio(top: Array, bottom: Any) -> Array:
@@ -84,7 +84,7 @@ def row_doubts(
 
 def forest_result(
     scores: Scores, problem: Problem, method: str, scale: str = "sobol", factor: float = 1,
-    needs_stand_ins: bool = False,
+    needs_proxies: bool = False,
 ) -> Importance:
     """`make_result`, with the doubts that concern a forest."""
     response = problem.response
@@ -92,8 +92,8 @@ def forest_result(
     if not problem.held_out:
         doubts += coverage_doubts(scores.counts, response)
         doubts += row_doubts(problem.table.take, scores, response, problem.ensemble.groups)
-    if needs_stand_ins:
-        doubts += stand_in_doubts(problem, scores.rise @ response.column_weights / response.variance)
+    if needs_proxies:
+        doubts += proxy_doubts(problem, scores.rise @ response.column_weights / response.variance)
     result = make_result(scores, response, problem.grouping.names, method, doubts, scale, factor,
                          problem.ensemble.is_resampled)
     is_measured = problem.ensemble.is_measured
