@@ -46,6 +46,9 @@ reading_order = {
     ],
 }
 
+# These are read for their figures, so all their code is folded.
+pages_of_figures = ["studies/", "paper/06_simulations", "paper/07_real_data"]
+
 nb_execution_mode = "off"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

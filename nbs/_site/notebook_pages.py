@@ -11,6 +11,7 @@ from nbformat import NotebookNode
 from sphinx.application import Sphinx
 
 DIRECTIVE = re.compile(r"^#\| *(\w+).*\n?", re.MULTILINE)
+DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
 HIDING_DIRECTIVES = {"hide", "default_exp"}
 SHOW_SOURCE = "show-source"  # the tag of an exported cell that is part of the derivation
 OVERVIEW = "00_overview"
@@ -61,30 +62,64 @@ def without_checks(source: str) -> str:
     return re.sub(r"\n{4,}", "\n\n\n", source).strip()
 
 
-def _fold(cells: list[NotebookNode]) -> NotebookNode:
-    """One closed cell for a run of exported ones, labelled by what they define."""
+def _closed(cells: list[NotebookNode], prompt: str) -> NotebookNode:
+    """One cell with the code of several, which opens at a click. The last one's outputs stay in view."""
     source = "\n\n\n".join(DIRECTIVE.sub("", cell.source) for cell in cells)
-    names = re.findall(r"^(?:def|class) (\w+)", source, re.MULTILINE)
+    metadata = {"tags": ["hide-input"], "mystnb": {"code_prompt_show": prompt, "code_prompt_hide": "Hide"}}
+    return nbformat.v4.new_code_cell(source, metadata=metadata, outputs=cells[-1].outputs)
+
+
+def _source_prompt(cells: list[NotebookNode]) -> str:
+    """The label of some exported cells: what they define."""
+    names = [name for cell in cells for name in DEFINITION.findall(cell.source)]
     names = [name for name in names if not name.startswith("_")] or names
     label = ", ".join(names[:MOST_NAMES]) or "imports and constants"
     if len(names) > MOST_NAMES:
         label += " and more"
-    prompts = {"code_prompt_show": f"Show the source: {label}", "code_prompt_hide": "Hide the source"}
-    return nbformat.v4.new_code_cell(source, metadata={"tags": ["hide-input"], "mystnb": prompts})
+    return f"Show the source: {label}"
 
 
-def page_cells(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
-    """The cells that a reader sees."""
-    shown = [cell for cell in cells if not directives(cell) & HIDING_DIRECTIVES]
-    for are_folded, run in groupby(shown, is_folded):
-        if are_folded:
-            yield _fold(list(run))
+def _without_tests(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    for cell in cells:
+        if directives(cell) & HIDING_DIRECTIVES:
             continue
-        for cell in run:
-            if cell.cell_type == "code":
-                cell.source = without_checks(DIRECTIVE.sub("", cell.source))
-            if cell.source:
-                yield cell
+        if cell.cell_type == "code" and not is_folded(cell):
+            cell.source = without_checks(DIRECTIVE.sub("", cell.source))
+        if cell.source:
+            yield cell
+
+
+def _with_source_folded(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    for are_folded, run in groupby(cells, is_folded):
+        neighbours = list(run)
+        if are_folded:
+            yield _closed(neighbours, _source_prompt(neighbours))
+        else:
+            yield from neighbours
+
+
+def _with_all_code_folded(cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    waiting = []
+    for cell in cells:
+        if cell.cell_type == "code":
+            waiting.append(cell)
+        if waiting and (cell.cell_type != "code" or cell.outputs):
+            yield _closed(waiting, "Show the code")
+            waiting = []
+        if cell.cell_type != "code":
+            yield cell
+    if waiting:
+        yield _closed(waiting, "Show the code")
+
+
+def page_cells(app: Sphinx, page: str, cells: list[NotebookNode]) -> Iterator[NotebookNode]:
+    """The cells that a reader sees."""
+    shown = list(_without_tests(cells))
+    if page.endswith(OVERVIEW):
+        return (cell for cell in shown if cell.cell_type != "code")
+    if page.startswith(tuple(app.config.pages_of_figures)):
+        return _with_all_code_folded(shown)
+    return _with_source_folded(shown)
 
 
 def _toctree(entries: list[str], option: str) -> NotebookNode:
@@ -106,11 +141,12 @@ def _read_page(app: Sphinx, page: str, text: list[str]) -> None:
     if app.env.doc2path(page).suffix != ".ipynb":
         return
     notebook = nbformat.reads(text[0], as_version=4)
-    notebook.cells = [*page_cells(notebook.cells), *_sidebar_cells(app, page)]
+    notebook.cells = [*page_cells(app, page, notebook.cells), *_sidebar_cells(app, page)]
     text[0] = nbformat.writes(notebook)
 
 
 def setup(app: Sphinx) -> None:
     """Register the extension."""
     app.add_config_value("reading_order", {}, "env")
+    app.add_config_value("pages_of_figures", [], "env")
     app.connect("source-read", _read_page)

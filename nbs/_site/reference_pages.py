@@ -1,13 +1,12 @@
 """Joins the reference to the notebooks, with links in both directions."""
 
-import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import nbformat
 from docutils import nodes
-from notebook_pages import directives
+from notebook_pages import DEFINITION, directives
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
@@ -29,7 +28,7 @@ def defining_pages(source_folder: Path) -> dict[str, str]:
     for path in source_folder.glob("*/*.ipynb"):
         cells = nbformat.read(path, as_version=4).cells
         source = "\n".join(cell.source for cell in cells if "export" in directives(cell))
-        for name in re.findall(r"^(?:def|class) (\w+)", source, re.MULTILINE):
+        for name in DEFINITION.findall(source):
             pages[name] = f"{path.parent.name}/{path.stem}"
     return pages
 

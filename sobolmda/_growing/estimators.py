@@ -266,8 +266,9 @@ class ForestRegressor(RegressorMixin, _Forest):
     >>> from sobolmda import ForestRegressor, datasets, sobol_mda
     >>> data = datasets.make_interactions(500, random_state=0)
     >>> forest = ForestRegressor(random_state=0).fit(data.X, data.y)
-    >>> int(sobol_mda(forest, data.X, data.y).values.argmax())
-    2
+    >>> result = sobol_mda(forest, data.X, data.y)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
 
     def predict(self, X: Any) -> Array:

@@ -137,8 +137,9 @@ def total_sobol(
     --------
     >>> from sobolmda import datasets, total_sobol
     >>> data = datasets.make_interactions(300, random_state=0)
-    >>> int(total_sobol(data.X, data.y, random_state=0).values.argmax())
-    2
+    >>> result = total_sobol(data.X, data.y, random_state=0)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
     return measure_table(problem, asked, feature_groups is not None, per_row, n_jobs, progress)

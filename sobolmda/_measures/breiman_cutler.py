@@ -32,8 +32,8 @@ def breiman_cutler_mda(
 ) -> Importance:
     """The mean rise in each tree's out-of-bag error when a feature is permuted.
 
-    This is the permutation importance of R's randomForest and ranger. It is too high for a feature that
-    depends on others.
+    This is the permutation importance of R's randomForest and ranger. It overstates a useful feature
+    that has proxies.
 
     Parameters
     ----------

@@ -33,8 +33,8 @@ def ishwaran_kogalur_mda(
 ) -> Importance:
     """The rise in the forest's out-of-bag error when each tree permutes a feature.
 
-    This is the permutation importance of R's randomForestSRC. It is too high for a feature that depends
-    on others.
+    This is the permutation importance of R's randomForestSRC. It overstates a useful feature that has
+    proxies.
 
     Parameters
     ----------
@@ -86,8 +86,9 @@ def ishwaran_kogalur_mda(
     >>> from sobolmda import datasets, ishwaran_kogalur_mda
     >>> data = datasets.make_interactions(500, random_state=0)
     >>> forest = RandomForestRegressor(max_features="sqrt", random_state=0).fit(data.X, data.y)
-    >>> int(ishwaran_kogalur_mda(forest, data.X, data.y, random_state=0).values.argmax())
-    2
+    >>> result = ishwaran_kogalur_mda(forest, data.X, data.y, random_state=0)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     check_choice(scale, "scale", ("sobol", "raw"))
     if block_size is not None:

@@ -93,8 +93,9 @@ def lundberg_mda(
     >>> from sobolmda import datasets, lundberg_mda
     >>> data = datasets.make_interactions(500, random_state=0)
     >>> forest = RandomForestRegressor(max_features="sqrt", random_state=0).fit(data.X, data.y)
-    >>> int(lundberg_mda(forest, data.X, data.y).values.argmax())
-    2
+    >>> result = lundberg_mda(forest, data.X, data.y)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         scores = score(problem, [_weight_paths], "Lundberg MDA", per_row=per_row, n_jobs=n_jobs,

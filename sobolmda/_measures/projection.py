@@ -62,7 +62,8 @@ def projected_predict(
     Returns
     -------
     ndarray of shape (n_rows,), (n_rows, n_outputs) or (n_rows, n_classes)
-        A prediction for each row of `X_new`, or else of X. A classifier gives probabilities.
+        A prediction for each row of `X_new`, or else of X. A classifier gives probabilities; with
+        several outputs, their classes stand side by side.
 
     See Also
     --------

@@ -168,8 +168,9 @@ def retrain_mda(
     >>> from sklearn.linear_model import LinearRegression
     >>> from sobolmda import datasets, retrain_mda
     >>> data = datasets.make_correlated_groups(500, group_size=2, random_state=0)
-    >>> int(retrain_mda(LinearRegression(), data.X, data.y, random_state=0).values.argmax())
-    0
+    >>> result = retrain_mda(LinearRegression(), data.X, data.y, random_state=0)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X1'
     """
     seed = draw_seed(random_state)
     model = template(forest, seed)

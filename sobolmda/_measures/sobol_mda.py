@@ -83,8 +83,9 @@ def sobol_mda(
     >>> from sobolmda import datasets, sobol_mda
     >>> data = datasets.make_interactions(500, random_state=0)
     >>> forest = RandomForestRegressor(max_features="sqrt", random_state=0).fit(data.X, data.y)
-    >>> int(sobol_mda(forest, data.X, data.y).values.argmax())
-    2
+    >>> result = sobol_mda(forest, data.X, data.y)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     with prepare(forest, X, y, feature_groups, sample_weight) as problem:
         scores = score(problem, [project], "Sobol-MDA", per_row=per_row, n_jobs=n_jobs,

@@ -111,8 +111,9 @@ def train_test_mda(
     >>> data = datasets.make_interactions(500, random_state=0)
     >>> forest = RandomForestRegressor(max_features="sqrt", random_state=0).fit(data.X, data.y)
     >>> test = datasets.make_interactions(500, random_state=1)
-    >>> int(train_test_mda(forest, test.X, test.y, random_state=0).values.argmax())
-    2
+    >>> result = train_test_mda(forest, test.X, test.y, random_state=0)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     check_choice(scale, "scale", ("sobol", "raw"))
     method = "Train/test MDA"

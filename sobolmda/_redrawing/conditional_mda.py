@@ -150,8 +150,9 @@ def conditional_mda(
     >>> data = datasets.make_interactions(1000, random_state=0)
     >>> model = HistGradientBoostingRegressor(random_state=0).fit(data.X, data.y)
     >>> test = datasets.make_interactions(500, random_state=1)
-    >>> int(conditional_mda(model, test.X, test.y, random_state=0).values.argmax())
-    2
+    >>> result = conditional_mda(model, test.X, test.y, random_state=0)
+    >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
+    'X3'
     """
     check_count(n_repeats, "n_repeats")
     held = hold_out(model, X_test, y_test, sample_weight)

@@ -24,8 +24,8 @@ from .._inputs.tables import Array
 class SobolMDAWarning(UserWarning):
     """A result that should not be taken at face value. The message says why, and what to do.
 
-    A call gives at most one, which lists every doubt. Most doubts are about rows that are not
-    independent, or trees that are too few: the theory of the out-of-bag error then fails.
+    A call gives at most one, which lists every doubt. Examples are rows that are not independent,
+    and a model that explains nothing.
 
     See Also
     --------

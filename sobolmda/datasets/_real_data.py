@@ -115,7 +115,7 @@ def fetch_ozone(*, complete: bool = True, data_home: DataHome = None) -> Bunch:
                     "Breiman and Friedman (1985), as packaged in R's mlbench")
 
 
-def fetch_hiv(*, outcome: str = _HIV_OUTCOMES[0], data_home: DataHome = None) -> Bunch:
+def fetch_hiv(*, outcome: str = "ic50_geometric_mean_imputed", data_home: DataHome = None) -> Bunch:
     """Features of HIV envelope sequences, and their resistance to the antibody VRC01.
 
     The file is downloaded once. This needs the `data` extra.
@@ -123,8 +123,8 @@ def fetch_hiv(*, outcome: str = _HIV_OUTCOMES[0], data_home: DataHome = None) ->
     Parameters
     ----------
     outcome : str, default="ic50_geometric_mean_imputed"
-        That, "ic80_geometric_mean_imputed", "ic50_censored" or "ic80_censored". Rows that lack it are
-        left out.
+        The response. The others are "ic80_geometric_mean_imputed", "ic50_censored" and
+        "ic80_censored". Rows that lack it are left out.
     data_home : str or path, default=None
         The folder that keeps the file. By default it is the one that the environment variable
         ``SOBOLMDA_DATA`` names, or else the user's cache.
