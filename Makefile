@@ -13,6 +13,7 @@ OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
 EXECUTE := nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
 RUN := $(BIN)/jupyter $(EXECUTE) --inplace
 RUN_TUTORIAL := PATH="$(CURDIR)/.venv-tutorials/bin:$$PATH" jupyter $(EXECUTE) --output-dir build/tutorials
+NBDEV_TEST := MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
 CLUSTER_TUTORIAL := $(wildcard nbs/tutorials/*_cluster.ipynb)
 MATHJAX := build/mathjax/node_modules/mathjax
 
@@ -21,7 +22,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-notebooks lint check-export export test-oldest test-newest test-sanitize \
-	test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark
+	test-long test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -31,7 +32,14 @@ demo:
 
 .venv/ready: $(BUILD_INPUTS)
 	$(PYTHON) -m venv .venv
-	$(BIN)/python $(PIP) --editable '.[data,dask,test,dev]'
+	$(BIN)/python $(PIP) --no-compile --editable '.[data,dask,test,dev]'
+	@# Unlike pip, this uses every core and skips the dependencies' own tests. A file that it skips
+	@# or cannot compile is compiled when it is imported.
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
+	touch $@
+
+.venv/tutorials: .venv/ready
+	$(BIN)/python $(PIP) --editable '.[tutorials]'
 	touch $@
 
 .venv/peers: .venv/ready
@@ -68,10 +76,15 @@ test-tutorials:
 # The linters use one core, so they run beside the notebooks.
 test: check-export
 	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --ignore tests/test_cluster.py
 
 test-notebooks: .venv/ready
-	MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2 --skip_folder_re '^([_.]|tutorials)'
+	$(NBDEV_TEST) --skip_folder_re '^([_.]|tutorials|paper)'
+
+# The checks that simulate at length or start a cluster.
+test-long: .venv/ready
+	$(NBDEV_TEST) --path nbs/paper
+	$(BIN)/pytest -q tests/test_cluster.py
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -120,7 +133,7 @@ wheel:
 	PATH="$(CURDIR)/.venv-wheel/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
 	mv build/wheel/*.tar.gz dist
 
-notebooks: .venv/ready
+notebooks: .venv/tutorials
 	$(RUN) $(filter-out nbs/paper/% nbs/studies/%,$(wildcard nbs/*.ipynb nbs/*/*.ipynb))
 
 paper: .venv/ready
