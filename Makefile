@@ -76,7 +76,7 @@ test-tutorials:
 # The linters use one core, so they run beside the notebooks.
 test: check-export
 	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
-	$(BIN)/pytest -q -n 2 --ignore tests/test_cluster.py
+	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/test_cluster.py
 
 test-notebooks: .venv/ready
 	$(NBDEV_TEST) --skip_folder_re '^([_.]|tutorials|paper)'
