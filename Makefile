@@ -10,11 +10,10 @@ PIP := -m pip install --quiet
 README_EXAMPLE := awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' $(CURDIR)/README.md
 # The oldest release of every dependency that settings.ini allows.
 OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
-EXECUTE := nbconvert --to notebook --execute --ExecutePreprocessor.record_timing=False
-RUN := $(BIN)/jupyter $(EXECUTE) --inplace
-RUN_TUTORIAL := PATH="$(CURDIR)/.venv-tutorials/bin:$$PATH" jupyter $(EXECUTE) --output-dir build/tutorials
+EXECUTE := nbconvert --to notebook --execute --inplace --ExecutePreprocessor.record_timing=False
+RUN := $(BIN)/jupyter $(EXECUTE)
+RUN_TUTORIAL := PATH="$(CURDIR)/.venv-tutorials/bin:$$PATH" jupyter $(EXECUTE)
 NBDEV_TEST := MPLBACKEND=Agg $(BIN)/nbdev_test --n_workers 2
-CLUSTER_TUTORIAL := $(wildcard nbs/tutorials/*_cluster.ipynb)
 MATHJAX := build/mathjax/node_modules/mathjax
 
 export PATH := $(BIN):$(PATH)
@@ -65,13 +64,17 @@ test-docs: docs
 	$(BIN)/ruff check --isolated --select F821 build/site/jupyter_execute/*/*.ipynb
 	$(BIN)/pytest -q tests/check_site.py
 
-# The tutorials get an environment with only what they say to install.
+# The tutorials get an environment with only what they say to install. Copies are run, since the index
+# saves the README's picture beside itself.
 test-tutorials:
+	rm -rf build/tutorials && mkdir -p build/tutorials
 	$(PYTHON) -m venv --clear .venv-tutorials
 	.venv-tutorials/bin/python $(PIP) '.[tutorials]'
-	$(RUN_TUTORIAL) nbs/index.ipynb $(filter-out $(CLUSTER_TUTORIAL),$(wildcard nbs/tutorials/*.ipynb))
+	cp nbs/index.ipynb $(filter-out %_cluster.ipynb,$(wildcard nbs/tutorials/*.ipynb)) build/tutorials
+	$(RUN_TUTORIAL) build/tutorials/*.ipynb
 	.venv-tutorials/bin/python $(PIP) '.[tutorials,dask]'
-	$(RUN_TUTORIAL) $(CLUSTER_TUTORIAL)
+	cp nbs/tutorials/*_cluster.ipynb build/tutorials
+	$(RUN_TUTORIAL) build/tutorials/*_cluster.ipynb
 
 # The linters use one core, so they run beside the notebooks.
 test: check-export

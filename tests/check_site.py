@@ -1,17 +1,14 @@
 """The pages that `make docs` built. `make test-docs` runs this file, which a plain pytest passes over."""
 
-import json
 import re
 import sys
-from pathlib import Path
 
 import pytest
 from bs4 import BeautifulSoup
 from store_release import public_objects
+from test_docs import NOTEBOOKS, ROOT, cells
 
-ROOT = Path(__file__).parent.parent
 SITE = ROOT / "_docs"
-NOTEBOOKS = sorted(ROOT.glob("nbs/*.ipynb")) + sorted(ROOT.glob("nbs/[a-z]*/*.ipynb"))
 
 sys.path.insert(0, str(ROOT / "nbs" / "_site"))
 from notebook_pages import without_checks  # noqa: E402
@@ -34,7 +31,7 @@ def test_a_page_folds_its_source_hides_its_tests_and_needs_no_network(notebook):
     assert not re.search(r"#\||\bassert\b|pytest", shown) and "#|" not in folded
     if notebook.stem == "00_overview":
         return
-    for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
+    for cell in cells(notebook, "code"):
         if cell["source"][0].startswith("#| export") and "tags" not in cell["metadata"]:
             assert cell["source"][1].strip() in folded
 
