@@ -93,16 +93,51 @@ def use_own_forest(forest, X, y, weights):
     return [forest.score(X, y), *sobolmda.sobol_mda(forest, X, y, sample_weight=weights).values]
 
 
+def raw_table(X):
+    return [[f"{row[0]:.2f} kg".replace(".", ","), f"01/{1 + k % 28}/24", "abc"[k % 3], row[2]]
+            for k, row in enumerate(X)]
+
+
 def grow_own_forests(X, y):
     """Forests on a raw table, each with its arguments and what it gave."""
-    table = [[f"{row[0]:.2f} kg".replace(".", ","), f"01/{1 + k % 28}/24", "abc"[k % 3], row[2]]
-             for k, row in enumerate(X)]
+    table = raw_table(X)
     weights = np.linspace(1, 2, len(y))
     cases = [(sobolmda.ForestRegressor(4, random_state=0), y),
              (sobolmda.ForestClassifier(4, bootstrap=False, random_state=0), np.digitize(y, [-1, 1]))]
     fits = [(forest.fit(table, each, weights, np.arange(len(y)) // 2), table, each, weights)
             for forest, each in cases]
     return [(arguments, use_own_forest(*arguments)) for arguments in fits]
+
+
+def measure_tables(X):
+    """The calls that take a table or any model, with remarks and notes, and the text that each printed."""
+    noise = np.random.default_rng(0).normal(size=len(X))
+    y = 3 * X[:, 0] + X[:, 2] + noise / 2
+    X = np.column_stack([X, 2 * X[:, 0]])
+    mixed = [[*row, "few" if k == 0 else str(k % 4)] for k, row in enumerate(raw_table(X))]
+    selectors = {
+        "SelectSignificant": sobolmda.SelectSignificant(random_state=0).fit(X, y),
+        "RecursiveElimination": RecursiveElimination(cv=2, step=2, random_state=0).fit(X, y),
+    }
+    results = {
+        "total_sobol": sobolmda.total_sobol(X, y, per_row=True, random_state=0),
+        "total_sobol, raw": sobolmda.total_sobol(mixed, noise, random_state=0),
+        "sobol_test": sobolmda.sobol_test(X, y, groups=np.arange(len(y)) // 5, random_state=0),
+        "shapley_effects": sobolmda.shapley_effects(X, y, random_state=0),
+        "conditional_mda": sobolmda.conditional_mda(LinearRegression().fit(X, y), X, y, random_state=0),
+        "SelectSignificant": selectors["SelectSignificant"].importance_,
+    }
+    doubted = sobolmda.ForestRegressor(4, random_state=0).fit(mixed, y)
+    pairs = np.arange(len(y)) // 2
+    with_groups = SobolMDA(sobolmda.ForestRegressor(4), random_state=0).fit(X, y, groups=pairs)
+    return {
+        "X": X,
+        "y": y,
+        "results": {name: (result, repr(result)) for name, result in results.items()},
+        "selectors": {name: (selector, selector.transform(X)) for name, selector in selectors.items()},
+        "doubted": (doubted, mixed, sobolmda.sobol_mda(doubted, mixed, y)),
+        "SobolMDA": (with_groups, with_groups.predict(X)),
+    }
 
 
 def store(name, content):
@@ -127,6 +162,7 @@ def main(release):
     }
     store(f"{release}-plain", plain)
     store(f"{release}-own-forests", grow_own_forests(X, y))
+    store(f"{release}-tables", measure_tables(X))
     store(f"{release}-{SCIKIT_LEARN}", {"X": X, "y": y, "grown": grow_forests(X, y)})
 
 

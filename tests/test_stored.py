@@ -1,4 +1,7 @@
-"""What release 0.1.0 pickled opens and works, and the same calls give the values that it gave."""
+"""What each release pickled opens and works, and the same calls give the values that it gave.
+
+Two commits were released as 0.1.0. The files of the later one bear its hash.
+"""
 
 import pickle
 import subprocess
@@ -16,6 +19,7 @@ from store_release import (
     STORED,
     grow_forests,
     measure,
+    measure_tables,
     public_objects,
     refit_linear_models,
     use_own_forest,
@@ -25,21 +29,34 @@ import sobolmda
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
+N_PUBLIC = {"0.1.0": 22, "530742a": 30}  # the classes and functions of each release
+WORDED = ("notes", "remarks")  # a later release may correct these
+
 
 def load(name):
     return pickle.loads((STORED / f"{name}.pickle").read_bytes())
 
 
-@pytest.fixture(scope="module")
-def plain():
-    return load("0.1.0-plain")
+@pytest.fixture(scope="module", params=N_PUBLIC)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def grown():
-    if not (STORED / f"0.1.0-{SCIKIT_LEARN}.pickle").exists():
+def plain(release):
+    return load(f"{release}-plain")
+
+
+@pytest.fixture(scope="module")
+def grown(release):
+    if not (STORED / f"{release}-{SCIKIT_LEARN}.pickle").exists():
         pytest.skip(f"Nothing was stored with {SCIKIT_LEARN}, and it opens only its own trees.")
-    return load(f"0.1.0-{SCIKIT_LEARN}")
+    return load(f"{release}-{SCIKIT_LEARN}")
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return load("530742a-tables")
 
 
 def assert_same(stored, fresh):
@@ -57,13 +74,13 @@ def assert_same(stored, fresh):
     elif isinstance(stored, BaseEstimator):
         assert stored.get_params() == fresh.get_params()
     elif hasattr(stored, "names"):
-        assert_same(vars(stored), vars(fresh))
+        assert_same({key: value for key, value in vars(stored).items() if key not in WORDED}, vars(fresh))
     else:
         assert stored == fresh
 
 
-def test_every_public_class_and_function_opens_as_itself(plain):
-    assert len(plain["public"]) == 22
+def test_every_public_class_and_function_opens_as_itself(release, plain):
+    assert len(plain["public"]) == N_PUBLIC[release]
     for name, stored in plain["public"].items():
         assert stored is attrgetter(name.removeprefix("sobolmda."))(sobolmda)
 
@@ -79,7 +96,8 @@ def test_a_public_object_pickles_under_its_public_name(name):
 
 def test_what_is_stored_today_names_nothing_private(plain):
     X, y = plain["X"], plain["y"]
-    content = pickle.dumps([plain["forest"], measure(plain["forest"], X, y), grow_forests(X, y)])
+    made = [measure(plain["forest"], X, y), grow_forests(X, y), measure_tables(X)]
+    content = pickle.dumps([plain["forest"], *made])
     assert b"sobolmda" in content and b"sobolmda." not in content
 
 
@@ -160,8 +178,35 @@ def test_results_stored_by_the_first_release_still_open():
     assert "total_sobol" in repr(stored["decomposition"]) and "lower" in repr(stored["intervals"])
 
 
-def test_our_own_stored_forests_predict_and_are_measured_as_they_were():
-    stored = load("0.1.0-own-forests")
+def test_our_own_stored_forests_predict_and_are_measured_as_they_were(release):
+    stored = load(f"{release}-own-forests")
     assert len(stored) == 2
     for arguments, values in stored:
         assert_close(use_own_forest(*arguments), values)
+
+
+def test_stored_results_of_tables_print_as_they_did(tables):
+    for result, printed in tables["results"].values():
+        assert repr(result) == printed and len(result.to_frame()) == len(result)
+
+
+def test_stored_remarks_follow_new_names(tables):
+    result, _ = tables["results"]["sobol_test"]
+    renamed = result.with_names("abcdef")
+    assert renamed.remarks[0].startswith("'a', 'b', 'f' replace each other") and renamed.notes == result.notes
+
+
+def test_stored_selectors_of_tables_select_and_fit_again(tables):
+    X, y = tables["X"], tables["y"]
+    for selector, selected in tables["selectors"].values():
+        assert np.array_equal(selector.transform(X), selected)
+        assert np.array_equal(clone(selector).fit_transform(X, y), selected)
+    model, predicted = tables["SobolMDA"]
+    assert_close(model.predict(X), predicted)
+
+
+def test_a_stored_forest_keeps_its_doubts_about_the_table(tables):
+    forest, table, stored = tables["doubted"]
+    fresh = sobolmda.sobol_mda(forest, table, tables["y"])
+    assert_close(fresh, stored)
+    assert "It was taken as 5 labels" in fresh.notes[0] and fresh.notes[0] == stored.notes[0]
