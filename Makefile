@@ -21,7 +21,8 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-notebooks lint check-export export test-oldest test-newest test-sanitize \
-	test-long test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark
+	test-long test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark \
+	scorecard
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -144,6 +145,9 @@ paper: .venv/ready
 
 studies: .venv/peers
 	$(RUN) nbs/studies/*.ipynb
+
+scorecard: .venv/tutorials
+	$(BIN)/python benchmarks/scorecard.py
 
 benchmark: .venv/peers
 	$(BIN)/python benchmarks/run.py

@@ -79,7 +79,18 @@ OWN = {
     "weak": Model(Gaussian(chain(30, 0.3)), lambda x: (x[0] + x[9] + np.sqrt(2) * np.cos(1.5 * x[19])) / 6,
                   normal(1)),
 }
-MODELS = problems.MODELS | OWN
+CLOSE_PAIR = np.eye(6)
+CLOSE_PAIR[0, 1] = CLOSE_PAIR[1, 0] = 0.9999
+# Only the scorecard has these.
+EDGES = {
+    "exact lines": Model(Gaussian(np.eye(4)), lambda x: 3 * x[0] + 2 * x[1] + x[2], normal(0)),
+    "maximum": Model(Derived(Gaussian(np.eye(6)), 2, lambda x: np.maximum(x[0], x[1]), 0),
+                     lambda x: x[2] + x[3] / 2, normal(0.3)),
+    "small gap": Model(Gaussian(CLOSE_PAIR), lambda x: 70 * (x[0] - x[1]) + x[2], normal(0.5)),
+    "noisy surface": Model(Derived(Gaussian(np.eye(6)), 2, lambda x: np.hypot(x[0], x[1]), 0.08),
+                           lambda x: x[2] + x[3] / 4, normal(0.1)),
+}
+MODELS = problems.MODELS | OWN | EDGES
 
 
 def respond(name: str, X: Array, rng: Generator) -> Array:
@@ -97,13 +108,13 @@ class Sample(NamedTuple):
     groups: Array | None = None
 
 
-def sample(name: str, seed: int) -> Sample:
+def sample(name: str, seed: int, n_rows: int = N_ROWS) -> Sample:
     if name in problems.EXAMPLES:
-        data = problems.EXAMPLES[name](N_ROWS, random_state=seed)
+        data = problems.EXAMPLES[name](n_rows, random_state=seed)
         return Sample(pd.DataFrame(data.X, columns=data.feature_names), data.y)
     rng = np.random.default_rng(seed)
-    X = MODELS[name].features.draw(N_ROWS, rng)
-    groups = np.arange(N_ROWS) // N_VISITS if name == "subjects" else None
+    X = MODELS[name].features.draw(n_rows, rng)
+    groups = np.arange(n_rows) // N_VISITS if name == "subjects" else None
     return Sample(problems.as_frame(X, MODELS[name].n_labelled), respond(name, X, rng), groups)
 
 
