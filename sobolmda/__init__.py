@@ -17,12 +17,13 @@ __path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
 
 # %% ../nbs/public_names.ipynb #c4
 from . import _compatibility, datasets
+from ._dependence.find_groups import find_groups
 from ._forests.arrays import Forest
 from ._growing.estimators import ForestClassifier, ForestRegressor
-from ._indices.find_groups import find_groups
 from ._indices.shapley_effects import shapley_effects
 from ._indices.total_sobol import total_sobol
 from ._measures.breiman_cutler import breiman_cutler_mda
+from ._measures.conditional_mda import conditional_mda
 from ._measures.decomposition import Decomposition, mda_decomposition
 from ._measures.intervals import confidence_intervals
 from ._measures.ishwaran_kogalur import ishwaran_kogalur_mda
@@ -31,14 +32,13 @@ from ._measures.projection import projected_predict
 from ._measures.retrain import retrain_mda
 from ._measures.sobol_mda import sobol_mda
 from ._measures.train_test import train_test_mda
-from ._redrawing.conditional_mda import conditional_mda
-from ._redrawing.sobol_test import sobol_test
 from ._results.comparison import plot_importances
 from ._results.importance import Importance
-from ._results.trust import SobolMDAWarning
+from ._results.warning import SobolMDAWarning
 from ._selection.elimination import RecursiveElimination
 from ._selection.estimator import SobolMDA
 from ._selection.significant import SelectSignificant
+from ._significance.sobol_test import sobol_test
 
 _all_ = [
     sobol_mda, projected_predict, breiman_cutler_mda, ishwaran_kogalur_mda, train_test_mda,

@@ -10,9 +10,9 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import TimeSeriesSplit
 
 import sobolmda
-from sobolmda._results.copies import COPIED, copy_doubts
-from sobolmda._results.neighbours import DEPENDENT
-from sobolmda._results.tails import LONG_TAILED
+from sobolmda._checks.neighbours import DEPENDENT
+from sobolmda._checks.tails import LONG_TAILED
+from sobolmda._inputs.copies import COPIED, copy_doubts
 
 N = 600
 ROWS = np.arange(N)

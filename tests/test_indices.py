@@ -9,9 +9,9 @@ import pytest
 from oracles import assert_close
 
 import sobolmda
+from sobolmda._checks.neighbours import DEPENDENT
 from sobolmda._indices import steps
-from sobolmda._results.copies import COPIED
-from sobolmda._results.neighbours import DEPENDENT
+from sobolmda._inputs.copies import COPIED
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
 N = 800

@@ -9,14 +9,13 @@ from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
 from sobolmda import Forest, projected_predict, sobol_mda
-from sobolmda._engine.passes import tree_changes
+from sobolmda._engine.passes import project, tree_changes
 from sobolmda._engine.problem import LONG, prepare
 from sobolmda._forests.ensemble import Tree
 from sobolmda._kernels.table import Table
 from sobolmda._kernels.tally import Tally
 from sobolmda._kernels.vector import choose_vector_code
 from sobolmda._measures.projected_cart import projected_cart
-from sobolmda._measures.projection import project
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def test_main_effect_and_pure_interaction_are_found(result):
 
 
 def test_two_redraws_serve_as_on_a_long_table(monkeypatch):
-    monkeypatch.setattr("sobolmda._redrawing.procedure._REDRAWN_ROWS", len(X))
+    monkeypatch.setattr("sobolmda._significance.procedure._REDRAWN_ROWS", len(X))
     result = run(X, y)
     assert (result.p_values < 1e-4).tolist() == [True, True, True, False]
     assert 0.15 < result.lower[:3].min() and result.lower.max() <= 1 / 2.25

@@ -20,6 +20,7 @@ from .._forests.arrays import Forest
 from .._forests.grown import GrownForest
 from .._forests.wrappers import all_parts, frozen_predictor, is_prefit, seeded_copy
 from .._inputs.column_types import text_columns
+from .._inputs.readable_rows import number_groups, read_groups, read_rows
 from .._inputs.reading import check_faults
 from sobolmda._inputs.response import (
     Response,
@@ -30,7 +31,6 @@ from sobolmda._inputs.response import (
     read_weights,
     read_y,
 )
-from .._inputs.rows import number_groups, read_groups, read_rows
 from .._inputs.schema import encode_table, learn_schema
 from .._inputs.tables import Array, as_table, count_columns, take_rows
 

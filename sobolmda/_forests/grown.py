@@ -21,9 +21,9 @@ from .training_data import UNUSED_WEIGHTS, refusal
 from .wrappers import Opened, check_fitted, is_foreign
 from .._inputs.cells import find_texts
 from .._inputs.labels import find_levels
+from .._inputs.readable_rows import Rows, read_rows
 from .._inputs.reading import check_faults
 from .._inputs.response import Response, check_outputs, class_codes
-from .._inputs.rows import Rows, read_rows
 from .._inputs.schema import Schema, make_matrix
 from .._inputs.tables import Array
 from .._kernels.bags import Bags

@@ -27,12 +27,12 @@ from .predicting import predict_columns
 from .settings import read_settings
 from .._inputs.columns import Kind
 from .._inputs.options import draw_seed
+from .._inputs.readable_rows import Rows, number_groups, read_groups, read_rows
 from .._inputs.response import find_classes
-from .._inputs.rows import Rows, number_groups, read_groups, read_rows
 from .._inputs.schema import learn_schema
 from .._inputs.tables import Array, as_table, check_not_empty, count_columns
 from .._inputs.task import side_by_side
-from .._results.trust import warn
+from .._results.warning import warn
 
 # %% ../../nbs/growing/01_estimators.ipynb #c4
 def _check_table(X: Any) -> Any:

@@ -11,16 +11,16 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from .._checks.sharing import sharing_remarks
 from .._engine.scoring import Scores
 from .hidden_drivers import find_suspects, hidden_drivers
-from .outcomes import Output
-from .steps import held_out_residuals, make_sets
-from .table_problem import TableProblem, prepare_table
 from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
+from .._learners.outcomes import Output
+from .._predicting.steps import held_out_residuals, make_sets
+from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
-from .._results.sharing import sharing_remarks
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
 Keep = Callable[[Output, int | None, Array], None]

@@ -21,7 +21,7 @@ from .._engine.refitting import DEFAULT_FOLDS, Sample
 from .._forests.grown import GrownForest
 from .._forests.wrappers import open_model
 from .._inputs.tables import Array
-from .._results.trust import quiet
+from .._results.warning import quiet
 
 # %% ../../nbs/measures/12_calling.ipynb #c4
 IGNORED_GROUPS = "The groups could not be kept whole."

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from .._checks.finishing import forest_result
+from .._engine.passes import project
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .permutation import forest_permutations, tree_permutations
-from .projection import project
-from .._results.reporting import forest_result
 from .._results.result import Result
 
 # %% ../../nbs/measures/10_decomposition.ipynb #c4

@@ -20,9 +20,9 @@ from .._forests.grown import GrownForest
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_count, check_share, draw_seed
+from .._inputs.readable_rows import number_groups, read_groups
 from .._inputs.reading import RawTable, read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
-from .._inputs.rows import number_groups, read_groups
 from .._inputs.tables import Array, as_table
 from sobolmda._measures.calling import (
     call_measure,
@@ -37,7 +37,7 @@ from sobolmda._measures.calling import (
 )
 from .sobol_mda import sobol_mda
 from .._results.importance import Importance
-from .._results.trust import warn
+from .._results.warning import warn
 
 # %% ../../nbs/measures/11_intervals.ipynb #c5
 _SHARE = 0.6  # b / n

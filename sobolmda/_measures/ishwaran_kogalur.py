@@ -8,13 +8,13 @@ __all__ = ['ishwaran_kogalur_mda']
 # %% ../../nbs/measures/05_ishwaran_kogalur.ipynb #c2
 from typing import Any
 
+from .._checks.finishing import forest_result
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, check_count, draw_seed
 from .permutation import tree_permutations
 from .._results.importance import Importance
-from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/05_ishwaran_kogalur.ipynb #c4
 def ishwaran_kogalur_mda(

@@ -9,6 +9,7 @@ __all__ = ['path_weighted', 'lundberg_mda']
 from collections.abc import Collection
 from typing import Any
 
+from .._checks.finishing import forest_result
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._forests.ensemble import Tree, goes_left
@@ -17,7 +18,6 @@ from .._inputs.tables import Array
 from .._kernels.lundberg import PathWeighting
 from .._kernels.traversal import RoutedTree
 from .._results.importance import Importance
-from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/08_lundberg.ipynb #c5
 def path_weighted(

@@ -16,6 +16,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
+from .._checks.finishing import make_result, row_doubts
 from .._engine.parallel import run_with_progress
 from sobolmda._engine.refitting import (
     Sample,
@@ -37,7 +38,6 @@ from .._inputs.response import Response
 from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
 from .._results.importance import Importance
-from .._results.reporting import make_result, row_doubts
 
 # %% ../../nbs/measures/09_retrain.ipynb #c4
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ __all__ = ['sobol_mda']
 from dataclasses import replace
 from typing import Any
 
+from .._checks.finishing import forest_result
+from .._checks.sharing import sharing_remarks
+from .._engine.passes import project
 from .._engine.problem import prepare
 from .._engine.scoring import score
 from .._inputs.feature_groups import FeatureGroups
-from .projection import project
 from .._results.importance import Importance
-from .._results.reporting import forest_result
-from .._results.sharing import sharing_remarks
 
 # %% ../../nbs/measures/01_sobol_mda.ipynb #c4
 def sobol_mda(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks.finishing import forest_result
 from .._engine.problem import Problem, prepare
 from .._engine.refitting import predict_targets
 from .._engine.scoring import Scores, score
@@ -20,7 +21,6 @@ from .._inputs.options import check_choice, draw_seed
 from .._inputs.tables import as_table
 from .permutation import forest_permutations
 from .._results.importance import Importance
-from .._results.reporting import forest_result
 
 # %% ../../nbs/measures/06_train_test.ipynb #c5
 _SAME_PREDICTIONS = 1e-4  # mean squared difference over Var(y); it allows for a library that uses float32

@@ -23,8 +23,8 @@ from .._forests.wrappers import all_parts
 from .._growing.estimators import ForestClassifier, ForestRegressor
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, check_count, draw_seed
+from .._inputs.readable_rows import read_groups
 from .._inputs.reading import check_faults, choose_rows, describe_outputs
-from .._inputs.rows import read_groups
 from sobolmda._inputs.tables import (
     Array,
     as_table,
@@ -35,7 +35,7 @@ from sobolmda._inputs.tables import (
 )
 from .._measures.calling import is_own_measure, takes_read_table
 from .._measures.sobol_mda import sobol_mda
-from .._results.trust import warn
+from .._results.warning import warn
 from .defaults import inherit_requests, inherit_tags
 from .selector import Selector
 from .steps import Fold, Plan, Run, make_sizes, make_units

@@ -20,13 +20,13 @@ from .._engine.refitting import Sample, refit, template
 from .._forests.grown import GrownForest
 from .._growing.estimators import ForestRegressor
 from .._inputs.options import draw_seed
+from .._inputs.readable_rows import read_groups
 from .._inputs.response import check_not_censored, read_weights, y_as_array
-from .._inputs.rows import read_groups
 from .._inputs.tables import Array, as_table, count_columns
 from .._inputs.task import read_raw_y
 from .._measures.calling import group_doubts
 from .._measures.sobol_mda import sobol_mda
-from .._results.trust import quiet, warn
+from .._results.warning import quiet, warn
 from .defaults import default_forest, inherit_requests, inherit_tags
 
 # %% ../../nbs/selection/02_estimator.ipynb #c4

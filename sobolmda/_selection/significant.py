@@ -16,18 +16,18 @@ from sklearn.utils.validation import validate_data
 from threadpoolctl import threadpool_limits
 
 from .._growing.estimators import ForestRegressor
-from .._indices.basis import make_basis
-from .._indices.steps import fit_all_features
-from .._indices.table_problem import TableProblem, prepare_table
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_share, draw_seed
 from .._inputs.tables import Array, as_table, check_not_empty, count_columns
-from .._redrawing.procedure import run_tests
-from .._results.trust import quiet, warn
+from .._learners.basis import make_basis
+from .._predicting.steps import fit_all_features
+from .._predicting.table_problem import TableProblem, prepare_table
+from .._results.warning import quiet, warn
 from .defaults import inherit_tags
 from .selector import Selector
 from .steps import make_units
 from .units import replacing_units
+from .._significance.procedure import run_tests
 
 # %% ../../nbs/selection/03_significant.ipynb #3d00ec93
 _LEVEL = 0.95  # of the intervals in `importance_`

@@ -14,11 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 
+from .._checks.neighbours import DEPENDENT
+from .._checks.tails import LONG_TAILED
 from .._engine.refitting import Sample, predict_targets, refit
 from .._engine.removal import keep_columns
 from .._forests.grown import GrownForest
 from .._forests.leaks import UNTRUSTED
 from .._forests.models import MIXED
+from .._inputs.copies import COPIED
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.response import Response
 from .._inputs.schema import Encoded
@@ -30,10 +33,7 @@ from sobolmda._measures.calling import (
     measured_values,
     needs_test_rows,
 )
-from .._results.copies import COPIED
 from .._results.importance import Importance
-from .._results.neighbours import DEPENDENT
-from .._results.tails import LONG_TAILED
 from .defaults import default_forest
 
 # %% ../../nbs/selection/04_steps.ipynb #c5

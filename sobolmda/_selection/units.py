@@ -9,11 +9,11 @@ __all__ = ['replacing_units']
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._indices.find_groups import cluster_columns, group_names
-from .._indices.table_problem import TableProblem
+from .._dependence.dependence import Dependence
+from .._dependence.find_groups import cluster_columns, group_names
 from .._inputs.feature_groups import Grouping, membership
-from .._redrawing.determined import Dependence
-from .._redrawing.procedure import table_dependence
+from .._predicting.table_problem import TableProblem
+from .._significance.procedure import table_dependence
 
 # %% ../../nbs/selection/06_units.ipynb #aefab39f
 _MOST_CHECKED = 1000  # columns of a table
