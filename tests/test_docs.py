@@ -4,11 +4,14 @@ import doctest
 import inspect
 import json
 import re
+import warnings
 from itertools import takewhile
 from pathlib import Path
 
 import pytest
 from store_release import public_objects
+
+import sobolmda
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted(p for p in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts)
@@ -36,14 +39,16 @@ def links(path):
     return [(path.parent / link).resolve() for link in re.findall(r"\]\((?!http)([^)#]+)", prose(path))]
 
 
-def test_readme_code_runs(tmp_path, monkeypatch, capsys):
+def test_readme_code_runs_and_prints_all_that_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     readme, names = prose(ROOT / "README.md"), {}
-    for block in re.findall(r"```python\n(.*?)```", readme, re.S):
+    first, *others = re.findall(r"```python\n(.*?)```", readme, re.S)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sobolmda.SobolMDAWarning)
+        exec(first, names)
+    for block in others:
         exec(block, names)
-    shown = re.search(r"```text\n(.*?)```", readme, re.S).group(1).splitlines()
-    printed = capsys.readouterr().out.splitlines()
-    assert [line.split()[0] for line in printed[:4]] == [line.split()[0] for line in shown[:4]]
+    assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", readme, re.S).group(1)
     assert (tmp_path / "importance.png").stat().st_size > 1000
 
 

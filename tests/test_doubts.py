@@ -10,9 +10,11 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import TimeSeriesSplit
 
 import sobolmda
-from sobolmda._checks.neighbours import DEPENDENT
-from sobolmda._checks.tails import LONG_TAILED
-from sobolmda._inputs.copies import COPIED, copy_doubts
+from sobolmda._inputs.copies import copy_doubts
+
+COPIED = "Rows are copies of each other:"
+DEPENDENT = "Rows depend on their neighbours"
+LONG_TAILED = "A few rows hold much of the variance of y:"
 
 N = 600
 ROWS = np.arange(N)

@@ -9,9 +9,7 @@ import pytest
 from oracles import assert_close
 
 import sobolmda
-from sobolmda._checks.neighbours import DEPENDENT
-from sobolmda._indices import steps
-from sobolmda._inputs.copies import COPIED
+from sobolmda._predicting import steps
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
 N = 800
@@ -226,15 +224,15 @@ def test_copies_join_the_groups_that_hold_them_or_else_are_doubted(rng):
     X = np.tile(rng.normal(size=(200, 3)), (2, 1))
     y = np.tile(rng.normal(size=200), 2)
     joined = total_sobol(X, y, groups=np.arange(400) // 5)
-    assert joined.r2 < 0.05 and not any(note.startswith(COPIED) for note in joined.notes)
-    assert total_sobol(X, y, groups=rng.integers(10, size=400)).notes[0].startswith(COPIED)
+    assert joined.r2 < 0.05 and not any(note.startswith("Rows are copies") for note in joined.notes)
+    assert total_sobol(X, y, groups=rng.integers(10, size=400)).notes[0].startswith("Rows are copies")
 
 
 def test_copies_do_not_hide_dependent_rows(visits):
     X, y, _ = visits
     rows = np.r_[np.arange(N), np.arange(0, N, 5)]
     result = total_sobol(X[["trait 1", "dose"]].iloc[rows], y.iloc[rows])
-    assert result.reading[-1].startswith("Copies") and result.notes[0].startswith(DEPENDENT)
+    assert result.reading[-1].startswith("Copies") and result.notes[0].startswith("Rows depend")
 
 
 def test_terms_are_chosen_without_the_rows_that_score_them(rng):

@@ -155,7 +155,7 @@ def test_the_cure_for_an_unclear_column_works(clean):
 
 def test_an_unclear_column_of_few_values_is_taken_as_labels(clean):
     table = read_table(pd.DataFrame({"day": ["01/02/2024", "01/03/2024"] * 60}), clean[1])
-    assert len(table.doubts) == 1 and "day first or month first" in table.doubts[0]
+    assert len(table.doubts) == 1 and "day first or month first" in table.doubts[0].text()
     assert not read_table(pd.DataFrame({"children": ["0", "1", "2", "3+"] * 30}), clean[1]).doubts
 
 
@@ -182,7 +182,7 @@ def test_thousands_points_that_pandas_misread(clean, step):
         {"price": clean[0]["price"], "count": [f"{step * k:,}".replace(",", ".") for k in range(N)]}
     )
     doubts = read_table(through_csv(X, sep=";", decimal=","), clean[1]).doubts
-    assert len(doubts) == 1 and "'count'" in doubts[0] and "thousands='.'" in doubts[0]
+    assert len(doubts) == 1 and "'count'" in doubts[0].text() and "thousands='.'" in doubts[0].text()
 
 
 def test_files_that_were_not_read_as_a_table(clean):
@@ -324,9 +324,9 @@ def test_intervals_read_the_table_once(monkeypatch):
     """One cell settles the order of day and month, and one keeps y a quantity. A subsample may lack both."""
     X = pd.DataFrame({"day": ["13/1/2024", *(f"{1 + k % 12}/{1 + k // 12}/2024" for k in range(59))]})
     y = [*map(str, CODES[:59]), "?"]
-    subsample = intervals._Subsampling._draw_units
+    subsample = intervals._Subsampling._draw
     monkeypatch.setattr(
-        intervals._Subsampling, "_draw_units", lambda *args: [rows[rows > 0] for rows in subsample(*args)]
+        intervals._Subsampling, "_draw", lambda *args: [rows[rows > 0] for rows in subsample(*args)]
     )
     result = sobolmda.confidence_intervals(None, X, y, importance=total_sobol, n_subsamples=2, random_state=0)
     assert result.output_names == ("y",) and np.isfinite(result.std_error).all()

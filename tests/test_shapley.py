@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import sys
 from functools import partial
 from itertools import permutations
 
@@ -80,14 +81,32 @@ RESPONSES = {
 }
 
 
+def raw_shares(monkeypatch):
+    """A list that gets each output's shares of its variance, before they are floored and rescaled."""
+    module = sys.modules["sobolmda._indices.shapley_effects"]
+    seen = []
+
+    def watched(table, outcome, *options, play=module.play):
+        played = play(table, outcome, *options)
+        variance = outcome.mean_square(outcome.deviations)
+        r2 = 1 - outcome.mean_square(played.residuals) / variance
+        seen.append((played.shares.by_column.sum(axis=1) / variance, r2))
+        return played
+
+    monkeypatch.setattr(module, "play", watched)
+    return seen
+
+
 @pytest.mark.parametrize("p", [3, 10])
 @pytest.mark.parametrize("response", RESPONSES)
-def test_values_add_up_to_r2_and_rows_to_values(rng, response, p):
+def test_shares_add_up_to_about_r2_before_they_are_rescaled(rng, response, p, monkeypatch):
     X, y = alike(rng, p, 150)
     weights = rng.integers(4, size=150)
+    seen = raw_shares(monkeypatch)
     result = shapley_effects(X, RESPONSES[response](y, X), sample_weight=weights, per_row=True)
-    assert result.values.min() >= 0 and result.r2 > 0.1
-    assert_close(result.values.sum(), result.r2, 1e-12)
+    shares, r2 = seen[0]
+    assert r2 > 0.1 and abs(shares.sum() - r2) < 0.1 and shares.min() > -0.03
+    assert shares[:2].mean() > shares[2:].mean()
     assert_close(result.per_row.mean(axis=0), result.values, 1e-5)
     assert result.per_row.shape == (150, p)
 
@@ -130,8 +149,7 @@ def test_the_factors_of_a_driver_get_a_share(rng):
 def test_a_response_of_noise_has_nothing_to_share(rng):
     with pytest.warns(sobolmda.SobolMDAWarning, match="next to nothing"):
         result = shapley_effects(rng.normal(size=(N, 9)), rng.normal(size=N), per_row=True)
-    assert result.values.max() < 0.01
-    assert_close(result.values.sum(), result.r2, 1e-12)
+    assert result.values.max() < 0.01 and result.r2 < 0.01
 
 
 def test_a_group_plays_as_one_and_other_columns_alone(rng):

@@ -12,7 +12,8 @@ from sklearn.ensemble import RandomForestRegressor
 
 import sobolmda
 from sobolmda import find_groups
-from sobolmda._indices import hidden_drivers, links
+from sobolmda._dependence import links
+from sobolmda._indices import hidden_drivers
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
 N = 500
@@ -168,7 +169,8 @@ def test_total_sobol_names_a_hidden_driver_with_its_joint_value(rng):
 def test_groups_that_replace_each_other_are_called_groups(rng, measure):
     table, y = fruit(rng)
     remarks = measure(table, y, feature_groups={"a": "weight", "b": ["<b>", "width"], "c": "grade"}).remarks
-    assert remarks[0].startswith("No single group is needed") and remarks[-1].startswith("Join such groups")
+    assert "'a'" in remarks[0] and "'b'" in remarks[0] and "'c'" not in remarks[0]
+    assert remarks[1:] == ("To measure such groups together, join them in feature_groups.",)
 
 
 def test_no_hidden_driver_goes_unmentioned(rng):
@@ -191,7 +193,7 @@ def test_suspects_change_no_value_and_are_found_in_a_wide_table(rng, monkeypatch
     result = total_sobol(table, y)
     without_suspects = total_sobol(table, y, feature_groups={j: j for j in range(4)})
     assert np.array_equal(result.values, without_suspects.values)
-    monkeypatch.setattr(hidden_drivers, "_MOST_COMPARED", 3)
+    monkeypatch.setattr(hidden_drivers, "MOST_SURVEYED", 3)
     assert total_sobol(table, y).remarks == result.remarks
 
 
@@ -204,9 +206,10 @@ def test_sobol_mda_says_that_a_driver_is_hidden(rng, form):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n_shares", [4, 20])
-def test_shares_that_add_up_need_no_single_column(rng, n_shares):
+def test_shares_that_add_up_determine_each_other(rng, n_shares):
     X = rng.dirichlet(np.ones(n_shares), N)
-    assert "No single column is needed" in str(total_sobol(X, n_shares * X[:, 0] + rng.normal(0, 0.3, N)))
+    result = total_sobol(X, n_shares * X[:, 0] + rng.normal(0, 0.3, N))
+    assert "determine each other" in result.remarks[0] and not result.values.any()
 
 
 @pytest.mark.filterwarnings("error")
@@ -214,7 +217,7 @@ def test_shares_that_add_up_need_no_single_column(rng, n_shares):
 def test_a_determined_driver_is_named_beside_a_needed_one(rng, unit):
     X = np.c_[rng.dirichlet(np.ones(5), N), rng.normal(size=N)]
     result = total_sobol(unit * X, 6 * X[:, 0] + 1.2 * X[:, 5] + rng.normal(0, 0.3, N))
-    assert result.remarks[0].endswith("tell the same: 'x0'.")
+    assert result.remarks[0].startswith("'x0', 'x1', 'x2', 'x3', 'x4' determine each other")
 
 
 @pytest.mark.parametrize("measure", [total_sobol, by_forest])

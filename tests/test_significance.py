@@ -93,7 +93,8 @@ def test_determined_column_gets_1(name):
     column = DETERMINED[name]
     effect = column.cat.codes if name == "band" else column.astype(float).fillna(3)
     result = run(X.assign(e=column), effect / effect.std() + X["d"] + NOISE / 10)
-    assert result.p_values[4] == 1 and result.lower[4] == 0 and result.p_values[3] < 1e-4
+    assert result.p_values[4] == 1 and result.upper[4] == 0 and result.p_values[3] < 1e-4
+    assert "a" in result.determined_by[4] and not result.determined_by[3]
 
 
 def test_near_copy_that_matters_is_still_found():
@@ -142,14 +143,23 @@ def test_few_groups_warn_and_give_no_small_p_value(n_groups):
     assert len(caught) == 1 and result.p_values.min() > 1e-3 and np.isfinite(result.upper).all()
 
 
-@pytest.mark.parametrize("table, response", [
-    (X[["a"]], y), (X[:10], y[:10]), (X, np.arange(400) == 7), (X > 0, X["a"] > 0), (X, X["a"]),
-    (pd.DataFrame(rng.normal(size=(20, 200))), NOISE[:20]), (X.where(X > 2), y),
-], ids=["one column", "ten rows", "one event", "switches", "no noise", "wide", "mostly blank"])
-def test_edges_give_ordered_numbers(table, response):
+EDGES = {  # the table, the response, and the true indices
+    "one column": (X[["a"]], y, [1 / 2.25]),
+    "ten rows": (X[:10], NOISE[:10], [0] * 4),
+    "one event": (X, np.arange(400) == 7, [0] * 4),
+    "switches": (X > 0, X["a"] > 0, [1, 0, 0, 0]),
+    "no noise": (X, X["a"], [1, 0, 0, 0]),
+    "wide": (pd.DataFrame(rng.normal(size=(20, 200))), NOISE[:20], [0] * 200),
+    "mostly blank": (X.where(X > 2), NOISE, [0] * 4),
+}
+
+
+@pytest.mark.parametrize("edge", EDGES)
+def test_edges_flag_the_true_features_and_cover_their_indices(edge):
+    table, response, truth = EDGES[edge]
     result = run(table, response)
-    assert ((0 <= result.p_values) & (result.p_values <= 1)).all()
-    assert ((0 <= result.lower) & (result.lower <= result.values) & (result.values <= result.upper)).all()
+    assert np.array_equal(result.p_values < 0.005, np.greater(truth, 0))
+    assert (result.lower <= truth).all() and (np.multiply(truth, 0.99) <= result.upper).all()
 
 
 @pytest.mark.parametrize("value", [0, 1, 95, "0.9", None, np.nan])

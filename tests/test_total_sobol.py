@@ -29,7 +29,7 @@ def test_each_column_is_one_feature(raw):
     X, y = raw
     result = total_sobol(X, y, random_state=0, per_row=True)
     truth = np.array([X["city"].isna().var(), 0, 0, 0, 0, X["x"].isna().var(), 0]) / y.var()
-    assert result.names == tuple(X) and result.values.min() >= 0 and result["empty"] == 0
+    assert result.names == tuple(X) and result["empty"] == 0
     assert_close(result, truth, 0.03)
     assert_close(result.per_row.mean(axis=0), result.values)
     grouped = total_sobol(X, y, random_state=0, n_jobs=2, feature_groups={"x": "x", "both": [0, "x"]})

@@ -18,6 +18,7 @@ from .._forests.ensemble import Ensemble
 from .._forests.models import Columns, open_forest, read_columns, read_training_data
 from .._forests.training_data import NotTrainingData
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
+from .._inputs.notes import Note
 from .._inputs.response import Response, check_not_censored, make_response, read_weights, read_y
 from .._inputs.tables import as_table, contains_nan
 from .._kernels.layout import neighbourly_order
@@ -33,7 +34,7 @@ class Problem:
     response: Response
     grouping: Grouping  # over the columns of the table
     held_out: bool  # the rows are test rows, and the trees predict by their stored values
-    notes: tuple[str, ...]  # what the user must be told about the inputs
+    notes: tuple[Note, ...]  # what the user must be told about the inputs
     n_new: int = 0  # rows at the end of the table that are only to be predicted
 
 # %% ../../nbs/engine/01_problem.ipynb #c6

@@ -13,14 +13,15 @@ from typing import Any
 import joblib
 import numpy as np
 from sklearn.base import clone, is_classifier
-from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold, check_cv
+from sklearn.model_selection import check_cv
 
 from .fit_options import fit_options, last_step
 from .._forests.arrays import Forest
 from .._forests.grown import GrownForest
 from .._forests.wrappers import all_parts, frozen_predictor, is_prefit, seeded_copy
 from .._inputs.column_types import text_columns
-from .._inputs.readable_rows import number_groups, read_groups, read_rows
+from .._inputs.notes import Note
+from .._inputs.readable_rows import read_rows
 from .._inputs.reading import check_faults
 from sobolmda._inputs.response import (
     Response,
@@ -31,6 +32,7 @@ from sobolmda._inputs.response import (
     read_weights,
     read_y,
 )
+from .._inputs.rows import Split, evenly_weighted, number_groups, read_groups
 from .._inputs.schema import encode_table, learn_schema
 from .._inputs.tables import Array, as_table, count_columns, take_rows
 
@@ -49,6 +51,10 @@ class Sample:
         """Some of the rows."""
         parts = {name: take_rows(getattr(self, name), rows) for name in ("X", "y", "weights", "groups")}
         return replace(self, **parts)
+
+    def numbered_groups(self) -> Array | None:
+        """The number of each row's group; -1 for a row of weight 0."""
+        return None if self.groups is None else number_groups(self.groups, self.weights)
 
 
 def read_sample(
@@ -78,7 +84,7 @@ def read_sample(
     return sample, make_response(y, values, classes, loss_weights)
 
 
-def read_once(model: Any, sample: Sample) -> tuple[Sample, tuple[str, ...], list[str]]:
+def read_once(model: Any, sample: Sample) -> tuple[Sample, tuple[str, ...], list[Note]]:
     """For one of our own forests, the sample with its table read; and the reading and its doubts."""
     if not isinstance(model, GrownForest):
         return sample, (), []
@@ -186,16 +192,12 @@ def _probabilities(model: Any, X: Any, all_classes: list[Array]) -> list[Array]:
 DEFAULT_FOLDS = 5  # for cv=None, as in scikit-learn
 
 
-def make_folds(cv: Any, sample: Sample, response: Response, seed: int) -> list[tuple[Array, Array]]:
+def make_folds(cv: Any, sample: Sample, response: Response, seed: int) -> list[Split]:
     """The (train, test) rows of each fold."""
     if cv is None or isinstance(cv, Integral):
-        n_folds = DEFAULT_FOLDS if cv is None else cv
-        if sample.groups is not None:
-            cv = GroupKFold(n_folds)
-        elif response.classes is not None and sample.y.ndim == 1:
-            cv = StratifiedKFold(n_folds, shuffle=True, random_state=seed)
-        else:
-            cv = KFold(n_folds, shuffle=True, random_state=seed)
+        classes = sample.y if response.classes is not None and sample.y.ndim == 1 else None
+        n_folds = DEFAULT_FOLDS if cv is None else int(cv)
+        return evenly_weighted(len(sample.y), sample.groups, seed).folds(n_folds, classes)
     rows = np.arange(len(sample.y))
     folds = [(rows[train], rows[test])
              for train, test in check_cv(cv).split(sample.X, sample.y, sample.groups)]

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from .ensemble import Ensemble, Tree
 from .._inputs.column_types import each_column, is_categorical, is_numeric
+from .._inputs.notes import Note
 from .._inputs.response import Response, find_classes
 from .._inputs.tables import Array, as_numbers, is_frame
 
@@ -223,7 +224,7 @@ class ArrayEnsemble(Ensemble):
         classes = find_classes(values) if has_classes else None
         return classes, weights
 
-    def check_training_set(self, X: Any, weights: Array) -> list[str]:
+    def check_training_set(self, X: Any, weights: Array) -> list[Note]:
         n_rows = len(weights)
         if n_rows != self.n_rows:
             raise ValueError(

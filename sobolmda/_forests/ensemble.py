@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.notes import Note
 from .._inputs.response import Response
 from .._inputs.tables import Array
 from .._kernels.table import Table
@@ -91,7 +92,7 @@ class Ensemble(ABC):
         """The classes of each output, or None, and the weight of each row in the loss."""
 
     @abstractmethod
-    def check_training_set(self, X: Any, weights: Array) -> list[str]:
+    def check_training_set(self, X: Any, weights: Array) -> list[Note]:
         """Refuse a forest that cannot give out-of-bag predictions for these rows. Returns any doubts."""
 
     def route(

@@ -20,8 +20,10 @@ from .support import check_has_users_rows
 from .training_data import UNUSED_WEIGHTS, refusal
 from .wrappers import Opened, check_fitted, is_foreign
 from .._inputs.cells import find_texts
+from .._inputs.exports import UNCLEAR
 from .._inputs.labels import find_levels
-from .._inputs.readable_rows import Rows, read_rows
+from .._inputs.notes import DOUBT, Note
+from .._inputs.readable_rows import ReadableRows, read_rows
 from .._inputs.reading import check_faults
 from .._inputs.response import Response, check_outputs, class_codes
 from .._inputs.schema import Schema, make_matrix
@@ -50,7 +52,7 @@ class GrownForest(BaseEstimator):
             return None
         return self.classes_ if self.n_outputs_ > 1 else [self.classes_]
 
-    def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+    def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> ReadableRows:
         """Any rows with their y, whose labels are spelt as they were at fit."""
         rows = read_rows(X, y, sample_weight, is_classifier(self))
         check_faults(rows.outputs)
@@ -150,7 +152,7 @@ class GrownEnsemble(Ensemble):
         """Whether this is the matrix of the fit."""
         return matrix_fingerprint(X) == self.opened.model._fingerprints["X"]
 
-    def check_training_set(self, X: Any, weights: Array) -> list[str]:
+    def check_training_set(self, X: Any, weights: Array) -> list[Note]:
         forest = self.opened.model
         check_has_users_rows(self.opened)
         if len(weights) != self.bags.n_rows:
@@ -158,11 +160,12 @@ class GrownEnsemble(Ensemble):
         if self.y_fingerprint != forest._fingerprints["y"]:
             raise refusal("y does not have the values that the forest was fitted on, in their order.")
         at_fit = forest._draws["weights"]
+        doubts = [Note(UNCLEAR, DOUBT, text) for text in forest._doubts]  # which the fit has given already
         if at_fit is None:
-            return [*forest._doubts, UNUSED_WEIGHTS] if weights.min() < 1 else list(forest._doubts)
+            return [*doubts, UNUSED_WEIGHTS] if weights.min() < 1 else doubts
         if not np.allclose(weights, at_fit, rtol=_SAME_WEIGHTS, atol=0):
             raise refusal("The forest was fitted with a sample_weight, and that one is not given here.")
-        return list(forest._doubts)
+        return doubts
 
     def tree(self, index: int) -> Tree:
         tree = self.trees[index]

@@ -19,6 +19,7 @@ from sklearn.utils import get_tags
 
 from .pipelines import copy_table, differ, transform
 from .wrappers import is_foreign, package_of, seeded_copy
+from .._inputs.notes import DOUBT, LASTING, Note
 from .._inputs.tables import take_rows
 
 # %% ../../nbs/forests/12_leaks.ipynb #c4
@@ -95,7 +96,7 @@ def _depends_on_y(step: Any, X: Any, y: Any) -> bool | None:
         return None
 
 # %% ../../nbs/forests/12_leaks.ipynb #c7
-UNTRUSTED = "The values cannot be trusted."  # opens a doubt that a selector passes on from its inner fits
+UNTRUSTED = "The values cannot be trusted."
 HONEST_MEASURES = "Use retrain_mda, which refits the steps in each fold, or train_test_mda on test data."
 
 
@@ -120,18 +121,19 @@ def _find_leak(steps: list[Any], X: Any, y: Any) -> str | None:
     return None
 
 
-def leak_doubts(steps: list[Any], X: Any, y: Any) -> Iterator[str]:
+def leak_doubts(steps: list[Any], X: Any, y: Any) -> Iterator[Note]:
     """Doubts about fitted steps that have seen the out-of-bag rows' y."""
     if leak := _find_leak(steps, X, y):
-        yield (f"{UNTRUSTED} The Pipeline's {leak}, on the out-of-bag rows too, which makes noise "
-               f"look useful. {HONEST_MEASURES}")
+        yield Note("leak", LASTING, f"{UNTRUSTED} The Pipeline's {leak}, on the out-of-bag rows too, which "
+                                    f"makes noise look useful. {HONEST_MEASURES}")
     yield from frozen_doubts([piece for step in steps for piece in pieces_of(step)])
 
 
-def frozen_doubts(parts: list[Any]) -> Iterator[str]:
+def frozen_doubts(parts: list[Any]) -> Iterator[Note]:
     """Doubts about frozen transformers. Nothing tells on which rows they were fitted."""
     frozen = [part.estimator for part in parts if isinstance(part, FrozenEstimator)]
     suspects = [piece for step in frozen for piece in pieces_of(step) if not _ignores_y(piece)]
     if suspects:
-        yield (f"The frozen {_names(suspects)} may have learnt from y. If it was fitted on these rows, "
-               "the values are too high: unfreeze it and use retrain_mda.")
+        yield Note("frozen step", DOUBT,
+                   f"The frozen {_names(suspects)} may have learnt from y. If it was fitted on these rows, "
+                   "the values are too high: unfreeze it and use retrain_mda.")

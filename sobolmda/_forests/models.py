@@ -22,6 +22,7 @@ from .pipelines import align_columns, trace_columns, transform, transformed_labe
 from .replay import check_balanced_roots, grown_matrix, training_matrix
 from .scikit_learn import SklearnEnsemble
 from .wrappers import Opened, open_model
+from .._inputs.notes import LASTING, Note
 from .._inputs.response import Response
 from .._inputs.tables import Array, as_table, check_width, column_labels, count_columns, default_labels
 
@@ -35,7 +36,7 @@ class Columns:
     derived: Any  # CSR (label, column of X)
     read: Callable[[Any], Any]  # turns more rows into the form of `X`
     given: Any  # the user's table, with its columns in the model's order
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def open_forest(forest: Any) -> tuple[Ensemble, Opened]:
@@ -59,7 +60,7 @@ def read_columns(ensemble: Ensemble, opened: Opened, X: Any) -> Columns:
 
 def read_training_data(
     ensemble: Ensemble, columns: Columns, y: Any, response: Response
-) -> tuple[Any, list[str]]:
+) -> tuple[Any, list[Note]]:
     """The matrix for an out-of-bag measure, and the doubts about it."""
     doubts = ensemble.check_training_set(columns.X, response.weights)
     if isinstance(ensemble, GrownEnsemble):
@@ -72,7 +73,8 @@ def read_training_data(
     return X, [*leak_doubts(ensemble.opened.steps, columns.given, y), *doubts, *replay_doubts]
 
 # %% ../../nbs/forests/06_models.ipynb #c5
-MIXED = (
+MIXED = Note(
+    "mixed columns", LASTING,
     "The Pipeline mixes or splits up its inputs (as PCA does), so importance is reported for the "
     "transformed columns. retrain_mda gives it for the original ones."
 )

@@ -22,6 +22,7 @@ from .pipelines import copy_table, differ, transform
 from .scikit_learn import SklearnEnsemble
 from .training_data import NotTrainingData, refusal
 from .wrappers import seeded_copy
+from .._inputs.notes import DOUBT, Note
 from .._inputs.response import Response
 from .._inputs.tables import as_numbers, as_table, contains_nan
 from .._kernels.table import Table
@@ -110,7 +111,7 @@ def check_balanced_roots(ensemble: SklearnEnsemble, X: Any, response: Response) 
         raise refusal("These rows and this y do not give the values in the trees' leaves.")
 
 
-def _check_loosely(ensemble: SklearnEnsemble, X: Any, response: Response, name: str) -> str:
+def _check_loosely(ensemble: SklearnEnsemble, X: Any, response: Response, name: str) -> Note:
     """Check only the roots from now on, and X by kappa. Returns the doubt that remains."""
     ensemble.misplacing = np.ones(X.shape[1], bool)
     cause = f"{name} cannot repeat the values that it gave the forest at fit"
@@ -119,7 +120,8 @@ def _check_loosely(ensemble: SklearnEnsemble, X: Any, response: Response, name: 
     if has_roots and _kept_fit(ensemble, X, response) < _LEAST_KEPT:
         raise refusal(f"These rows do not fill the trees' leaves. If they are the right ones, the cause "
                       f"is that the Pipeline's {cause}. {cure}")
-    return f"The Pipeline's {cause}, so X could be checked only in part. {cure}"
+    wording = f"The Pipeline's {cause}, so X could be checked only in part. {cure}"
+    return Note("partly checked", DOUBT, wording)
 
 # %% ../../nbs/forests/13_replay.ipynb #c7
 def _refuse_encoders(replay: _Replay) -> None:
@@ -153,7 +155,7 @@ def grown_matrix(ensemble: GrownEnsemble, given: Any, y: Any, transformed: Any) 
 
 def training_matrix(
     ensemble: SklearnEnsemble, given: Any, y: Any, transformed: Any, response: Response
-) -> tuple[Any, list[str]]:
+) -> tuple[Any, list[Note]]:
     """The best that can be had of the training matrix of scikit-learn's trees, and any doubts."""
     steps = ensemble.opened.steps
     if _are_exact(steps) or _matches(ensemble, transformed, response):

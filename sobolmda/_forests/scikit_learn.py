@@ -34,6 +34,7 @@ from sobolmda._forests.training_data import (
     wrong_weights,
 )
 from .wrappers import Opened, is_foreign
+from .._inputs.notes import Note
 from .._inputs.response import Response, check_outputs, class_codes
 from .._inputs.tables import Array, as_numbers, check_width
 from .._kernels.records import Record
@@ -93,7 +94,7 @@ class SklearnEnsemble(Ensemble):
                       for tree, source in zip(self.trees, sources, strict=True)]
         return sources
 
-    def check_training_set(self, X: Any, weights: Array) -> list[str]:
+    def check_training_set(self, X: Any, weights: Array) -> list[Note]:
         sources = self.read_draws()
         self.draws.check_last_rows(sources, weights)
         doubts = self._check_weights(sources, len(weights))
@@ -102,7 +103,7 @@ class SklearnEnsemble(Ensemble):
             doubts.append(PARTLY_CHECKED)
         return doubts
 
-    def _check_weights(self, sources: list[Source], n_rows: int) -> list[str]:
+    def _check_weights(self, sources: list[Source], n_rows: int) -> list[Note]:
         candidates = self.row_weights.for_draws(n_rows)
         drawn_by = self.draws.find_weights(sources, candidates)
         if drawn_by is None:

@@ -16,12 +16,14 @@ import sklearn
 from scipy import sparse
 
 from .ensemble import Tree
+from .._inputs.notes import DOUBT, Note
 from .._inputs.response import Response
 from .._inputs.tables import Array, contains_nan
 from .._kernels.records import Record
 
 # %% ../../nbs/forests/04_training_data.ipynb #c4
-UNUSED_WEIGHTS = (
+UNUSED_WEIGHTS = Note(
+    "unused weights", DOUBT,
     "The forest was fitted without these sample weights, so they weight only its errors. To ask "
     "about the weighted population, give them to fit as well."
 )
@@ -98,7 +100,8 @@ def has_deviation(estimator: Any, weights: Array, response: Response) -> bool:
 _RELEASE = tuple(int(part) for part in re.findall(r"\d+", sklearn.__version__)[:2])
 _PLACES_NAN_RIGHTLY = (1, 8)
 
-PARTLY_CHECKED = (
+PARTLY_CHECKED = Note(
+    "partly checked", DOUBT,
     "Before release 1.8, scikit-learn misplaces some rows when it grows trees on missing values, "
     "so X could be checked against them only in part. Upgrade it, and refit."
 )

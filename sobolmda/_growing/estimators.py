@@ -26,9 +26,11 @@ from .planting import make_codes, make_targets, plant
 from .predicting import predict_columns
 from .settings import read_settings
 from .._inputs.columns import Kind
+from .._inputs.notes import texts
 from .._inputs.options import draw_seed
-from .._inputs.readable_rows import Rows, number_groups, read_groups, read_rows
+from .._inputs.readable_rows import ReadableRows, read_rows
 from .._inputs.response import find_classes
+from .._inputs.rows import number_groups, read_groups
 from .._inputs.schema import learn_schema
 from .._inputs.tables import Array, as_table, check_not_empty, count_columns
 from .._inputs.task import side_by_side
@@ -124,7 +126,7 @@ class _Forest(GrownForest, ABC):
         self.max_features_ = settings.n_tried
         self.reading_ = (*rows.reading, *schema["reading"])
         self._schema = schema
-        self._doubts = tuple(doubts)
+        self._doubts = texts(doubts)
         self._draws = draws | {"n_draws": settings.n_draws, "bootstrap": bool(self.bootstrap)}
 
         numbers = response_numbers(rows.values, self._all_classes())
@@ -141,7 +143,7 @@ class _Forest(GrownForest, ABC):
             planted.means[is_left_out] = np.nan
             self._score_out_of_bag(planted.means, numbers)
         self.trees_ = planted.trees
-        warn(doubts)
+        warn(self._doubts)
         return self
 
     def _score_out_of_bag(self, means: Array, numbers: Array) -> None:
@@ -175,7 +177,7 @@ class _Forest(GrownForest, ABC):
         rows = np.arange(bags.n_rows)
         return [rows.repeat(bags.weights_in_tree(tree["seed"]).astype(int)) for tree in self.trees_]
 
-    def _learn_classes(self, rows: Rows) -> None:
+    def _learn_classes(self, rows: ReadableRows) -> None:
         """A regressor has none."""
 
     def _as_numbers(self, values: Array) -> Array:
@@ -452,7 +454,7 @@ class ForestClassifier(ClassifierMixin, _Forest):
         """
         return self._score_rows(X, y, sample_weight)
 
-    def _learn_classes(self, rows: Rows) -> None:
+    def _learn_classes(self, rows: ReadableRows) -> None:
         classes = list(map(_plain_labels, find_classes(rows.values)))
         are_numbers = any(column.kind is Kind.NUMBERS for column in rows.outputs.values())
         if are_numbers and any(each.dtype.kind == "f" and (each % 1).any() for each in classes):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._dependence.dependence import Dependence
 from .._engine.parallel import run_in_order
 from sobolmda._indices.effort import (
     ALWAYS_EXACT,
@@ -23,13 +24,12 @@ from sobolmda._indices.effort import (
     count_votes,
 )
 from .orders import Shares, no_shares, trend_shares
-from .players import find_copied_columns
 from .schedules import Schedule, all_subsets, sampled_subsets
 from .screening import screen_columns
 from .worths import Learners
 from .._inputs.encoding import Inputs, join_inputs
 from .._inputs.tables import Array
-from .._learners.basis import Sampled, make_basis
+from .._learners.basis import make_basis
 from .._learners.bins import bin_ragged_columns
 from .._learners.nested_trends import FoldTrends, fit_nested_trends
 from .._learners.outcomes import Outcome
@@ -47,20 +47,20 @@ class _Game(NamedTuple):
     is_plain: Array  # of each column: it is not binned
 
 
-def _set_up(sampled: Sampled, outcome: Outcome, members: Any, full: FullFit) -> _Game | None:
+def _set_up(table: Dependence, outcome: Outcome, members: Any, full: FullFit) -> _Game | None:
     """None if there is nothing to share."""
     if outcome.mean_square(full.residuals) >= outcome.mean_square(outcome.deviations):
         return None
-    inputs = sampled.basis.inputs
+    inputs = table.inputs
     is_leading = full.is_leading
     plays = np.ones(len(is_leading), bool)
     if members.shape[1] > ALWAYS_EXACT:
-        plays = screen_columns(sampled, outcome, is_leading, full.trend)
-    copies = find_copied_columns(inputs, outcome.groups)
+        plays = screen_columns(table, outcome, is_leading, full.trend)
+    copies = table.copies()
     columns = np.flatnonzero(copies.T @ (copies @ plays))
     if not len(columns):
         return None
-    binned = bin_ragged_columns(sampled, outcome, np.flatnonzero(is_leading))
+    binned = bin_ragged_columns(table.sampled, outcome, np.flatnonzero(is_leading))
     origins = np.array([*columns, *binned])
     holdings = sparse.csr_array(members[:, inputs.sources] @ copies.T @ copies[:, origins] > 0)
     numbers = np.flatnonzero(np.diff(holdings.indptr))
@@ -137,12 +137,12 @@ class Played(NamedTuple):
 
 
 def play(
-    sampled: Sampled, outcome: Outcome, members: Any, per_row: bool, n_jobs: int | None,
+    table: Dependence, outcome: Outcome, members: Any, per_row: bool, n_jobs: int | None,
     report: Callable[[float], None],
 ) -> Played:
     """`members` is a sparse matrix, (set, feature). `report` is told which share of the work is done."""
-    full = fit_all_features(sampled, outcome, members.shape[1], n_jobs)
-    game = _set_up(sampled, outcome, members, full)
+    full = fit_all_features(table, outcome, n_jobs)
+    game = _set_up(table, outcome, members, full)
     if game is None:
         report(1)
         return Played(no_shares(members.shape[0], outcome, per_row), outcome.deviations, 0, is_exact=True)

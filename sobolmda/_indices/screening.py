@@ -9,7 +9,7 @@ __all__ = ['screen_columns']
 import numpy as np
 from scipy import special
 
-from .._dependence.stand_ins import find_replacement
+from .._dependence.dependence import Dependence
 from .._inputs.tables import Array
 from .._learners.basis import Sampled, make_basis
 from .._learners.outcomes import Outcome
@@ -36,8 +36,9 @@ def _are_related(sampled: Sampled, targets: Array) -> Array:
     return is_related | (is_spread & basis.inputs.is_labelled)
 
 
-def screen_columns(sampled: Sampled, outcome: Outcome, is_leading: Array, full_trend: Array) -> Array:
+def screen_columns(table: Dependence, outcome: Outcome, is_leading: Array, full_trend: Array) -> Array:
     """A mask of the columns that play. `full_trend` has the predictions of the trend on all columns."""
+    sampled = table.sampled
     basis = sampled.basis
     deviations = outcome.deviations
     plays = is_leading | _are_related(sampled, (outcome.weights[:, None] * deviations)[sampled.rows].T)
@@ -46,7 +47,7 @@ def screen_columns(sampled: Sampled, outcome: Outcome, is_leading: Array, full_t
         plays |= _are_related(sampled, sampled.values[functions[:_MOST_TARGETS]])
     for column in np.flatnonzero(is_leading).tolist():
         if not plays.all():
-            plays[find_replacement(sampled, outcome, column, np.arange(len(plays)) == column).read] = True
+            plays[table.replacement(column, np.arange(len(plays)) == column).read] = True
     if plays.all():
         return plays
 

@@ -132,11 +132,12 @@ def shapley_effects(
     is_exact = True
     with problem.working("Shapley effects", progress) as outputs:
         for output, report in outputs:
-            played = play(problem.sampled, output.outcome, players.members, per_row, n_jobs, report)
+            played = play(problem.dependence, output.outcome, players.members, per_row, n_jobs, report)
             errors += _add_output(problem, scores, output, played)
             lines.append(_describe(played, len(players.names)))
             is_exact &= played.is_exact
+        determined_by = problem.determined_by(players)
 
     result = problem.result(scores, players, "Shapley effects")
     return replace(result, std_error=None if is_exact else errors / problem.response.variance,
-                   reading=(*result.reading, *dict.fromkeys(lines)))
+                   reading=(*result.reading, *dict.fromkeys(lines)), determined_by=determined_by)

@@ -37,10 +37,9 @@ def _few_trees(
     """A small forest's out-of-bag predictions, and their variance. Each is (row, target column)."""
     n_rows, width = targets.shape
     size = forest_size(learner, n_rows, codes.n_features, n_votes, _DRAWN_SHARE)
-    n_groups = n_rows if outcome.groups is None else outcome.groups.max() + 1
     weights = None if (outcome.weights == 1).all() else outcome.weights / outcome.weights.max()
     bags = make_bags({"n_rows": n_rows, "weights": weights, "groups": outcome.groups, "bootstrap": True,
-                      "n_draws": max(1, int(size.drawn_share * n_groups))})
+                      "n_draws": max(1, int(size.drawn_share * outcome.n_groups))})
     cutter = Cutter(codes, Targets(targets, width), Workspace(np.zeros(1, np.uint8)), size.n_tried, 1, False)
     grower = Grower(cutter, bags, learner.least_split, _ANY_DEPTH, True)
     sums = np.zeros((n_rows, 2 * width))
@@ -74,7 +73,7 @@ def _mix(predictions: Array, variances: Array, outcome: Outcome) -> Array:
         grams.append(part @ part.T)
         noises.append(variances[:, rows].sum(axis=2) @ outcome.weights[rows])
     errors = np.tensordot(grams, _PRODUCTS, 2) - np.array(noises) @ _GRID.T**2
-    weights = _GRID[other_folds(errors).argmin(axis=1)].T[:, outcome.folds, None]
+    weights = _GRID[other_folds(errors).argmin(axis=1)].T[:, outcome.row_folds, None]
     residuals = outcome.deviations - np.sum(weights * predictions, axis=0)
     return residuals**2 - np.sum(weights**2 * variances, axis=0)
 

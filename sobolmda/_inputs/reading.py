@@ -17,6 +17,7 @@ from .cells import counted, find_texts, listed, pick, quote
 from .column_types import column_cells, each_column, is_categorical, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from sobolmda._inputs.exports import (
+    UNCLEAR,
     check_header,
     date_remarks,
     ends_with_totals,
@@ -25,6 +26,7 @@ from sobolmda._inputs.exports import (
 )
 from .labels import BLANK
 from .memory import FLOAT_BYTES, require_memory
+from .notes import DOUBT, Note
 from .response import read_weights
 from .tables import Array, as_table, count_columns, feature_labels, take_rows
 from .task import RawResponse, read_raw_y
@@ -112,7 +114,7 @@ def choose_rows(
 _N_NAMES_SHOWN = 12
 
 
-def check_faults(columns: dict[str, Column]) -> list[str]:
+def check_faults(columns: dict[str, Column]) -> list[Note]:
     """Refuse, in one error, all columns that would need a guess. Returns the doubts about the others."""
     refused = [f"{name} {column.fault}" for name, column in columns.items() if column.is_refused]
     if refused:
@@ -120,12 +122,12 @@ def check_faults(columns: dict[str, Column]) -> list[str]:
             f"{counted(len(refused), 'column')} cannot be read without guessing.", *refused,
             "If a column holds labels, give it a categorical type.",
         ]))
-    doubts = [f"{name} {column.fault} It was taken as {len(column.names)} labels."
+    doubts = [Note(UNCLEAR, DOUBT, f"{name} {column.fault} It was taken as {len(column.names)} labels.")
               for name, column in columns.items() if column.fault]
     return [*doubts, *thousands_doubts(columns)]
 
 
-def read_features(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[list[Column], list[str]]:
+def read_features(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[list[Column], list[Note]]:
     """Some rows of each column of X, and the doubts about those and the `outputs`. Faults are refused."""
     columns = []
     named = dict(outputs)
@@ -176,7 +178,7 @@ class RawTable:
     weights: Array | None
     n_given: int  # rows, with those that were left out
     reading: tuple[str, ...]  # what was done
-    doubts: tuple[str, ...]
+    doubts: tuple[Note, ...]
 
     def __getitem__(self, rows: Array) -> "RawTable":
         """Some of the rows, still read as the whole table was."""

@@ -18,9 +18,10 @@ from .cells import quote
 from .column_types import each_column
 from .columns import Column, Kind
 from .encoding import date_parts
-from .exports import check_header
+from .exports import UNCLEAR, check_header
 from .memory import FLOAT_BYTES, require_memory
 from .new_rows import PLAIN, UNUSED, Rule, count_levels, follow_rule, make_rule
+from .notes import DOUBT, Note
 from .reading import check_faults, describe_features, no_usable_column, read_features
 from sobolmda._inputs.tables import (
     Array,
@@ -91,7 +92,7 @@ def _offsets(low: Array, high: Array, sources: Array, labels: list[Any]) -> Arra
     return np.where(is_far, middle, 0)
 
 
-def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schema, list[str]]:
+def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schema, list[Note]]:
     """The schema that these rows of a table decide, and the doubts about them and the `outputs` of y."""
     if isinstance(X, Encoded):
         return _make_schema(X.n_levels, X.sources, X.is_measured), []
@@ -116,7 +117,7 @@ def learn_schema(X: Any, rows: Array, outputs: dict[str, Column]) -> tuple[Schem
         schema["rules"] = {j: rule for j, rule in enumerate(rules) if rule != PLAIN}
         schema["reading"] = tuple(describe_features(labels, columns))
         if not schema["is_measured"].any():
-            doubts.append(no_usable_column(labels, schema["reading"]))
+            doubts.append(Note(UNCLEAR, DOUBT, no_usable_column(labels, schema["reading"])))
         extremes = np.column_stack([_extremes(part) for column, rule in zip(columns, rules, strict=True)
                                     for part in _quantities(column, rule)])
     schema["offsets"] = _offsets(extremes[0], extremes[1], schema["sources"], labels)

@@ -8,7 +8,6 @@ __all__ = ['N_WAVES', 'Term', 'Basis', 'multiply', 'Sampled', 'make_basis']
 # %% ../../nbs/learners/04_basis.ipynb #c2
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -81,9 +80,9 @@ class Basis:
 def multiply(values: Array, terms: Sequence[Term]) -> Array:
     """The products that `terms` name, from the `values` of the functions: (term, row)."""
     products = np.ones((len(terms), values.shape[1]), np.float32)
-    for place, term in enumerate(terms):
-        if term:
-            products[place] = reduce(np.multiply, (values[function] for function in term))
+    for row, term in zip(products, terms, strict=True):
+        for function in term:
+            row *= values[function]
     return products
 
 # %% ../../nbs/learners/04_basis.ipynb #c6

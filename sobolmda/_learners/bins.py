@@ -35,7 +35,7 @@ def _gain(sampled: Sampled, outcome: Outcome, column: int, levels: Array) -> flo
     functions = sampled.values[sampled.basis.columns == column].T
     slopes = np.linalg.lstsq(np.sqrt(weights) * functions, np.sqrt(weights) * deviations, rcond=None)[0]
 
-    cells = outcome.folds[rows], levels[rows]
+    cells = outcome.row_folds[rows], levels[rows]
     sums = np.zeros((len(outcome.fold_rows), levels.max() + 1, 1 + deviations.shape[1]))
     np.add.at(sums, cells, np.hstack([weights, weights * deviations]))
     others = other_folds(sums)[cells]

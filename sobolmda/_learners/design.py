@@ -50,7 +50,7 @@ def search_by_fold(
     n_folds = len(outcome.fold_rows)
     n_parts = min(n_folds, next(count for least, count in _SEARCHES_FROM.items() if len(rows) >= least))
     searches = _Searches(make_candidates(sampled, outcome), outcome.targets[rows], outcome.weights[rows],
-                         outcome.folds[rows] % n_parts)
+                         outcome.row_folds[rows] % n_parts)
     tasks = list(product(range(n_parts), masks[:, sampled.basis.columns]))
     found: list[dict[Term, None]] = [{} for _ in range(n_parts)]
     results = list(run_in_order(_Searches.run, searches, tasks, n_jobs, "threads"))
@@ -70,7 +70,7 @@ def _functions_by_fold(sampled: Sampled, outcome: Outcome) -> list[list[int]]:
     by_fold = []
     targets = outcome.targets[sampled.rows]
     for fold in range(len(outcome.fold_rows)):
-        is_training = outcome.folds != fold
+        is_training = outcome.row_folds != fold
         mean = np.average(outcome.targets, 0, outcome.weights * is_training)
         deviations = (targets - mean) * (outcome.weights * is_training)[sampled.rows, None]
         strengths = np.sum((sampled.values @ deviations.astype(np.float32)) ** 2, axis=1)[functions]

@@ -48,8 +48,8 @@ def stack(predictions: Sequence[Array], outcome: Outcome) -> Stack:
         weights.append(nnls(root[:, :-1], root[:, -1], maxiter=_MOST_ITERATIONS)[0])
         intercepts.append(means[-1] - weights[-1] @ means[:-1])
 
-    by_row = np.array(weights).T[:, outcome.folds]
-    residuals = outcome.targets - np.array(intercepts)[outcome.folds]
+    by_row = np.array(weights).T[:, outcome.row_folds]
+    residuals = outcome.targets - np.array(intercepts)[outcome.row_folds]
     for weight, prediction in zip(by_row, predictions, strict=True):
         residuals -= weight[:, None] * prediction
     return Stack(by_row, residuals)

@@ -22,7 +22,6 @@ from .._inputs.column_types import column_cells, each_column
 from .._inputs.columns import Column, Kind, as_labels
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.memory import require_memory
-from .._inputs.readable_rows import number_groups, read_groups
 from .._inputs.reading import read_feature
 from sobolmda._inputs.response import (
     Response,
@@ -32,6 +31,7 @@ from sobolmda._inputs.response import (
     read_weights,
     read_y,
 )
+from .._inputs.rows import number_groups, read_groups
 from sobolmda._inputs.tables import (
     Array,
     as_table,
@@ -45,7 +45,7 @@ from sobolmda._inputs.tables import (
     take_rows,
 )
 from .._learners.basis import make_basis
-from .._learners.outcomes import for_all, split_outputs
+from .._learners.outcomes import shared_rows, split_outputs
 
 # %% ../../nbs/measures/14_any_model.ipynb #9c276f9c
 def _check_model(model: Any) -> Opened:
@@ -176,4 +176,5 @@ def read_dependence(held: HeldOut, groups: Any, seed: int) -> tuple[Dependence, 
                          "each row, or leave groups out.")
     columns = [_read_column(raw, n_rows) for raw in each_column(held.X)]
     outputs, about_copies = split_outputs(held.response, partial(one_number_each, columns), numbers, seed)
-    return Dependence(columns, make_basis(encode(columns), seed), for_all(outputs)), tuple(about_copies)
+    table = Dependence(columns, make_basis(encode(columns), seed), shared_rows(outputs))
+    return table, tuple(about_copies)

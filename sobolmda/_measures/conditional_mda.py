@@ -14,9 +14,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._checks.finishing import make_result
-from .._checks.sharing import sharing_remarks
+from .._checks.hidden import Predictions
+from sobolmda._checks.sharing import (
+    with_remarks,
+)
 from .._dependence.dependence import Dependence
-from .._dependence.sampler import Donors, redraw
+from .._dependence.sampler import Donors
 from .._engine.parallel import run_with_progress
 from .._engine.scoring import Scores, per_row_array
 from .._inputs.feature_groups import FeatureGroups, make_grouping
@@ -45,18 +48,17 @@ class _Redrawing:
     residuals: Array
     n_repeats: int
 
-    def rises(self, features: Array) -> Array:
-        """Half the rise in each row's squared error when these columns are redrawn: (row, target column)."""
+    def measure(self, features: Array) -> tuple[Array, list[int]]:
+        """Half the rise in each row's squared errors when some columns are redrawn; and their determiners."""
         rises = np.zeros(self.residuals.shape)
         most = max(1, _DRAWS_AT_ONCE // len(rises))
         for done in range(0, self.n_repeats, most):
             n_draws = min(most, self.n_repeats - done)
-            seed = [self.table.outcome.seed, done, *features.tolist()]
-            donors = redraw(self.table, features, n_draws, seed)
+            donors = self.table.redraw(features, n_draws, [self.table.rows.seed, done, *features.tolist()])
             if donors is None:
                 break
             self._add_rises(rises, donors, n_draws)
-        return rises / (2 * self.n_repeats)
+        return rises / (2 * self.n_repeats), self.table.determiners(features)
 
     def _add_rises(self, rises: Array, donors: Donors, n_draws: int) -> None:
         for draws, rows in batches(n_draws, *self.held.X.shape):
@@ -64,19 +66,24 @@ class _Redrawing:
             residuals = self.held.residuals(with_cells(self.held.X, rows, origins), rows)
             np.add.at(rises, rows, residuals**2 - self.residuals[rows] ** 2)
 
-    def add_up(self, rises: Iterator[Array], n_sets: int, per_row: bool) -> Scores:
-        """The scores, from the rises of each set. A negative sum counts as 0."""
+    def add_up(
+        self, measured: Iterator[tuple[Array, list[int]]], n_sets: int, per_row: bool
+    ) -> tuple[Scores, tuple[tuple[str, ...], ...]]:
+        """The scores, in which a negative sum counts as 0; and the names of each set's determiners."""
         held = self.held
         shares = held.response.weights / held.response.weights.sum()
         column_weights = held.response.column_weights
         scores = Scores(np.zeros((n_sets, len(column_weights))), np.ones(len(shares)), self.residuals,
                         per_row_array(per_row, held.n_given, n_sets))
-        for number, each in enumerate(rises):
+        origins = np.argsort(held.places)  # of each of the model's columns, in the user's table
+        determined_by = []
+        for number, (each, determiners) in enumerate(measured):
+            determined_by.append(tuple(str(held.labels[j]) for j in np.sort(origins[determiners])))
             if shares @ each @ column_weights > 0:
                 scores.rise[number] = shares @ each
                 if scores.per_row is not None:
                     scores.per_row[held.rows, number] = held.n_given * shares * (each @ column_weights)
-        return scores
+        return scores, tuple(determined_by)
 
 # %% ../../nbs/measures/13_conditional_mda.ipynb #559ec7cc
 def conditional_mda(
@@ -130,7 +137,8 @@ def conditional_mda(
     -------
     Importance
         Its `values` have the shape (n_features,), or one entry for each feature group. Its `r2` is the
-        model's, on these rows. A column that the others determine has exactly 0.
+        model's, on these rows. A column that the others determine has exactly 0, and their names in
+        `determined_by`.
 
     See Also
     --------
@@ -162,12 +170,13 @@ def conditional_mda(
     work = _Redrawing(held, table, _residuals(held), n_repeats)
     tasks = [np.sort(held.places[grouping.columns(group)]) for group in range(len(grouping.names))]
     with threadpool_limits(1, "blas"):
-        rises = run_with_progress(_Redrawing.rises, work, tasks, n_jobs, "Redrawing", progress)
-        scores = work.add_up(rises, len(tasks), per_row)
+        measured = run_with_progress(_Redrawing.measure, work, tasks, n_jobs, "Redrawing", progress)
+        scores, determined_by = work.add_up(measured, len(tasks), per_row)
 
-    result = make_result(scores, response, grouping.names, "Conditional MDA", is_resampled=held.is_resampled)
-    result = replace(result, per_output=np.maximum(np.asarray(result.per_output), 0))
+    result = make_result(scores, response, grouping.names, "Conditional MDA", is_resampled=held.is_resampled,
+                         groups=table.rows.groups)
+    result = replace(result, per_output=np.maximum(np.asarray(result.per_output), 0), reading=reading,
+                     determined_by=determined_by)
     members = grouping.members[:, np.argsort(held.places)[table.inputs.sources]]
-    remarks = sharing_remarks(result, lambda rows: table.inputs.values[:, rows].T, response, members,
-                              has_groups=feature_groups is not None)
-    return replace(result, reading=reading, remarks=remarks)
+    predictions = Predictions(lambda rows: table.inputs.values[:, rows].T, members, response, scores)
+    return with_remarks(result, predictions, has_groups=feature_groups is not None, table="X_test")

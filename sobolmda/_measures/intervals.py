@@ -20,9 +20,9 @@ from .._forests.grown import GrownForest
 from .._inputs.column_types import is_numeric
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_count, check_share, draw_seed
-from .._inputs.readable_rows import number_groups, read_groups
 from .._inputs.reading import RawTable, read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
+from .._inputs.rows import Rows, Split, number_groups, read_groups
 from .._inputs.tables import Array, as_table
 from sobolmda._measures.calling import (
     call_measure,
@@ -36,7 +36,7 @@ from sobolmda._measures.calling import (
     uses_own_draws,
 )
 from .sobol_mda import sobol_mda
-from .._results.importance import Importance
+from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import warn
 
 # %% ../../nbs/measures/11_intervals.ipynb #c5
@@ -46,14 +46,6 @@ _LEAST_GROUPS = 5
 _MOST_STRATA = 10  # with no model to tell, a numeric y with up to this many values may be classes
 
 
-def _draw(rows: Array, strata: Array, share: float, rng: np.random.Generator) -> Array:
-    """A share of the rows, at random, and about that share of each stratum."""
-    rows = rng.permutation(rows)
-    rows = rows[np.argsort(strata[rows], kind="stable")]
-    evenly_spaced = (np.arange(int(share * len(rows))) / share).astype(int)
-    return np.sort(rows[evenly_spaced])
-
-
 @dataclass(frozen=True)
 class _Subsampling:
     """What all the refits share."""
@@ -61,37 +53,33 @@ class _Subsampling:
     measure: Callable[..., Any]
     model: Any  # None for a measure that grows its own
     sample: Sample
-    strata: Array  # of each row, or of each group
-    groups: Array | None  # the number of each row's group
+    drawable: Array  # the positions in `sample` of the rows that a subsample may take
+    rows: Rows  # those rows
+    strata: Array  # of each of those
     feature_groups: FeatureGroups
-    seed: int
 
     def values(self, index: int) -> Array:
         """The measure on one subsample."""
-        rng = np.random.default_rng([self.seed, 1 + index])
-        train, test = self._draw_units(rng)
+        rng = np.random.default_rng([self.rows.seed, 1 + index])
+        train, test = self._draw(rng)
         seed = draw_seed(rng)
         fitted = None
         if self.model is not None:
-            model = _for_subsample(self.model, len(train) / len(self.strata), seed)
-            fitted = refit(model, self._part(train))
-        result = call_measure(self.measure, fitted, self._part(test), self.feature_groups, seed)
-        return np.asarray(result)
+            model = _for_subsample(self.model, self.rows.take(train).n_groups / self.rows.n_groups, seed)
+            fitted = refit(model, self.sample.rows(self.drawable[train]))
+        measured = self.sample.rows(self.drawable[test])
+        return np.asarray(call_measure(self.measure, fitted, measured, self.feature_groups, seed))
 
-    def _part(self, units: Array) -> Sample:
-        """The sample on some rows, or on the rows of some groups."""
-        return self.sample.rows(units if self.groups is None else np.flatnonzero(np.isin(self.groups, units)))
-
-    def _draw_units(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The rows, or the groups, to fit on, and those to measure on."""
-        rows = np.arange(len(self.strata))
+    def _draw(self, rng: np.random.Generator) -> Split:
+        """The rows to fit on, and those to measure on."""
         if not needs_test_rows(self.measure):
-            train = _draw(rows, self.strata, _SHARE, rng)
+            train = self.rows.subsample(_SHARE, self.strata, rng)
             return train, train
         # The two halves are the same for every subsample.
-        half = _draw(rows, self.strata, 0.5, np.random.default_rng([self.seed, 0]))
-        train = _draw(half, self.strata, _SHARE, rng)
-        test = _draw(np.delete(rows, half), self.strata, _SHARE, rng)
+        first = self.rows.subsample(1 / 2, self.strata, np.random.default_rng([self.rows.seed, 0]))
+        second = np.setdiff1d(np.arange(len(self.strata)), first)
+        train, test = (half[self.rows.take(half).subsample(_SHARE, self.strata[half], rng)]
+                       for half in (first, second))
         return train, test
 
 
@@ -149,15 +137,17 @@ def _choose_groups(
     return numbers
 
 
-def _strata_of_groups(strata: Array, groups: Array) -> Array:
-    n_groups = groups.max() + 1
-    if n_groups < _LEAST_GROUPS:
+def _drawable_rows(groups: Array | None, strata: Array, seed: int) -> tuple[Array, Rows, Array]:
+    """The positions of the rows that are in a group, those rows, and their strata."""
+    if groups is None:
+        return np.arange(len(strata)), Rows(np.ones(len(strata)), None, seed), strata
+    drawable = np.flatnonzero(groups >= 0)
+    rows = Rows(np.ones(len(drawable)), groups[drawable], seed)
+    if rows.n_groups < _LEAST_GROUPS:
         raise ValueError(f"Intervals need at least {_LEAST_GROUPS} groups, to refit on some of them; got "
-                         f"{n_groups}. For a time series, use shorter blocks.")
+                         f"{rows.n_groups}. For a time series, use shorter blocks.")
     rarity = np.argsort(np.argsort(np.bincount(strata), kind="stable"))  # 0 for the rarest class
-    rarest = np.full(n_groups, rarity.max())
-    np.minimum.at(rarest, groups[groups >= 0], rarity[strata[groups >= 0]])
-    return rarest
+    return drawable, rows, rarity[strata[drawable]]
 
 # %% ../../nbs/measures/11_intervals.ipynb #c8
 def confidence_intervals(
@@ -251,26 +241,25 @@ def confidence_intervals(
     fitted = None if model is None else forest
     numbers = _choose_groups(groups, X.shape[0], sample, importance, fitted)
     sample = replace(sample, groups=numbers)
-    if numbers is not None:
-        strata = _strata_of_groups(strata, numbers)
+    drawable, rows, strata = _drawable_rows(numbers, strata, seed)
     result = call_measure(importance, fitted, replace(sample, y=y), feature_groups, random_state, n_jobs)
     if not isinstance(result, Importance):
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
     if numbers is not None:
-        result = replace(result, notes=(*group_doubts(importance, fitted), *result.notes))
+        result = with_notes(result, [*group_doubts(importance, fitted), *notes_of(result)])
     if takes_read_table(importance):
         sample, _, _ = read_once(model, sample)
 
-    work = _Subsampling(importance, model, sample, strata, numbers, feature_groups, seed)
+    work = _Subsampling(importance, model, sample, drawable, rows, strata, feature_groups)
     tasks = list(range(n_subsamples))
     runs = run_with_progress(_Subsampling.values, work, tasks, n_jobs, "Refitting", progress)
     spread = np.std([measured_values(values, len(result)) for values in runs], axis=0, ddof=1)
-    share = _SHARE if numbers is None else int(_SHARE * len(strata)) / len(strata)
+    share = _SHARE if numbers is None else int(_SHARE * rows.n_groups) / rows.n_groups
     variance_factor = share / (1 - share)
     if needs_test_rows(importance):  # the subsamples came from halves of the rows
         variance_factor /= 2
     std_error = spread * np.sqrt(variance_factor)
-    n_independent = n_subsamples if numbers is None else min(n_subsamples, len(strata))
+    n_independent = n_subsamples if numbers is None else min(n_subsamples, rows.n_groups)
     margin = stats.t.ppf((1 + level) / 2, n_independent - 1) * std_error
     warn(result.notes)
     return replace(result, std_error=std_error, lower=result.values - margin,

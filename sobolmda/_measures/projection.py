@@ -15,6 +15,7 @@ from .._engine.passes import project
 from .._engine.problem import explained, make_problem, read_data
 from .._engine.scoring import no_out_of_bag_rows, sum_trees
 from .._inputs.feature_groups import ColumnFinder, Grouping, membership
+from .._inputs.notes import DOUBT, Note, texts
 from .._inputs.tables import Array
 from .._results.warning import warn
 
@@ -95,7 +96,7 @@ def projected_predict(
     means = (tally.plain[rows] + tally.shifts[rows, 0]) / np.maximum(counts, 1)[:, None]
     if not counts.all():
         means[counts == 0] = np.average(response.targets, 0, response.weights)
-        doubts.append(f"{np.sum(counts == 0)} of {len(counts)} rows are out of bag in no tree, "
-                      "and got the mean of y. Grow more trees.")
-    warn(doubts)
+        doubts.append(Note("rows left out", DOUBT, f"{np.sum(counts == 0)} of {len(counts)} rows are out of "
+                           "bag in no tree, and got the mean of y. Grow more trees."))
+    warn(texts(doubts))
     return response.from_targets(means)

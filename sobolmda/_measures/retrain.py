@@ -33,6 +33,7 @@ from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts, resamples
 from .._inputs.encoding import numbers_of
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
+from .._inputs.notes import Note
 from .._inputs.options import draw_seed
 from .._inputs.response import Response
 from .._inputs.schema import Encoded
@@ -185,7 +186,8 @@ def retrain_mda(
     doubts += frozen_doubts(parts)
     if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
         X = sample.X.matrix if isinstance(sample.X, Encoded) else sample.X
-        doubts += row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)
+        about_rows = row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)
+        doubts += map(Note.for_call_with_groups, about_rows)
     result = make_result(scores, response, grouping.names, "Retraining", doubts,
-                         is_resampled=any(map(resamples, parts)))
+                         is_resampled=any(map(resamples, parts)), groups=sample.numbered_groups())
     return replace(result, reading=reading)

@@ -6,14 +6,15 @@
 __all__ = ['sobol_mda']
 
 # %% ../../nbs/measures/01_sobol_mda.ipynb #c2
-from dataclasses import replace
 from typing import Any
 
 from .._checks.finishing import forest_result
-from .._checks.sharing import sharing_remarks
+from .._checks.hidden import Predictions
+from .._checks.sharing import with_remarks, without_advice
 from .._engine.passes import project
 from .._engine.problem import prepare
 from .._engine.scoring import score
+from .._forests.models import MIXED
 from .._inputs.feature_groups import FeatureGroups
 from .._results.importance import Importance
 
@@ -91,6 +92,6 @@ def sobol_mda(
         scores = score(problem, [project], "Sobol-MDA", per_row=per_row, n_jobs=n_jobs,
                        progress=progress)
     result = forest_result(scores, problem, "Sobol-MDA", needs_proxies=True)
-    remarks = sharing_remarks(result, problem.table.take, problem.response, problem.grouping.members,
-                              has_groups=feature_groups is not None)
-    return replace(result, remarks=remarks)
+    predictions = Predictions(problem.table.take, problem.grouping.members, problem.response, scores)
+    result = with_remarks(result, predictions, has_groups=feature_groups is not None)
+    return without_advice(result) if MIXED in problem.notes else result  # find_groups would see other columns

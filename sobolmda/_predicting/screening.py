@@ -8,12 +8,13 @@ __all__ = ['FEW_VOTES', 'screen']
 # %% ../../nbs/predicting/02_screening.ipynb #f4340eca
 import numpy as np
 
+from .._checks.chance import exceed_chance
 from .._inputs.tables import Array
 from .._learners.basis import Sampled, Term, multiply
 from .._learners.learners import LEARNERS, as_encoded, grow_forest, project_forest
 from .._learners.outcomes import Outcome
 from .._learners.terms import find_terms, make_candidates
-from .steps import MOST_LEADING, exceed_chance, make_sets
+from .steps import MOST_LEADING, make_sets
 
 # %% ../../nbs/predicting/02_screening.ipynb #5fee964d
 _HANDICAP = 4  # times the logarithm of 1 + a wave's order, since few effects are as rough as a high wave
@@ -52,7 +53,7 @@ def _leading_in_forest(sampled: Sampled, part: Outcome, rows: Array) -> Array:
     errors = np.array([part.mean_square(part.deviations - each) for each in predictions])
     rises = errors[1:] - errors[0]
     order = np.argsort(-rises, kind="stable")[:MOST_LEADING]
-    return order[exceed_chance(rises, errors[0], part.row_groups.max() + 1)[order]]
+    return order[exceed_chance(rises, errors[0], part.n_groups)[order]]
 
 # %% ../../nbs/predicting/02_screening.ipynb #bae2588c
 _N_RUNNERS_UP = 5

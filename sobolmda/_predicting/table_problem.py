@@ -15,18 +15,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .._checks.chance import few_group_doubts
 from .._checks.finishing import make_result, row_doubts
 from .._checks.neighbours import neighbour_doubts
+from .._dependence.dependence import Dependence
 from .._engine.parallel import progress_bar
 from .._engine.scoring import Scores, per_row_array
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.memory import require_memory
+from .._inputs.notes import Note
 from .._inputs.reading import RawTable, read_table
 from .._inputs.response import Response, make_response
 from .._inputs.tables import Array
 from .._learners.basis import Sampled, make_basis
-from .._learners.outcomes import Output, few_group_doubts, read_table_groups, split_outputs
+from .._learners.outcomes import Output, read_table_groups, shared_rows, split_outputs
 from .._results.importance import Importance
 
 # %% ../../nbs/predicting/03_table_problem.ipynb #c3
@@ -46,8 +49,13 @@ class TableProblem:
     response: Response
     groups: Array | None  # of the rows, as the user gave them
     outputs: list[Output]
-    sampled: Sampled
+    dependence: Dependence
     reading: tuple[str, ...]
+
+    @property
+    def sampled(self) -> Sampled:
+        """The basis of all columns."""
+        return self.dependence.sampled
 
     def empty_scores(self, n_sets: int, per_row: bool) -> Scores:
         """Scores for the outputs to fill in."""
@@ -73,7 +81,7 @@ class TableProblem:
         """Each set's rise, as a share of the variance."""
         return scores.rise @ self.response.column_weights / self.response.variance
 
-    def _row_doubts(self, scores: Scores) -> list[str]:
+    def _row_doubts(self, scores: Scores) -> list[Note]:
         """If the groups that were used only hold copies, the distinct rows may still be dependent."""
         get_X = partial(one_number_each, self.table.columns)
         used = self.outputs[0].outcome.groups
@@ -83,15 +91,21 @@ class TableProblem:
             return list(neighbour_doubts(lambda: get_X()[rows], targets, scores.residuals[rows]))
         return row_doubts(lambda rows: get_X()[rows], scores, self.response, used)
 
+    def determined_by(self, grouping: Grouping) -> tuple[tuple[str, ...], ...]:
+        """For each set, the names of the columns that were found to determine it."""
+        found = self.dependence.survey(map(grouping.columns, range(len(grouping.names))))
+        return tuple(tuple(str(self.table.labels[feature]) for feature in features) for features in found)
+
     def result(self, scores: Scores, grouping: Grouping, method: str) -> Importance:
         """The result for the first sets of the scores, which `grouping` names, with any doubts about it."""
         inputs = self.sampled.basis.inputs
         named = slice(len(grouping.names))
         per_row = None if scores.per_row is None else scores.per_row[:, named]
         scores = replace(scores, rise=scores.rise[named], per_row=per_row)
-        doubts = [*self.table.doubts, *self._row_doubts(scores),
+        doubts = [*self.table.doubts, *map(Note.for_call_with_groups, self._row_doubts(scores)),
                   *few_group_doubts(inputs, self.groups, grouping, self.values(scores))]
-        result = make_result(scores, self.response, grouping.names, method, doubts)
+        result = make_result(scores, self.response, grouping.names, method, doubts,
+                             groups=self.dependence.rows.groups)
         return replace(result, per_output=np.maximum(np.asarray(result.per_output), 0), reading=self.reading,
                        measured=grouping.members[:, inputs.sources].sum(axis=1) > 0)
 
@@ -108,5 +122,5 @@ def prepare_table(
     require_memory(_BYTES_PER_PREDICTION * response.targets.size * n_sets, "Measuring this table",
                    "Use fewer rows or columns, or fit one forest and call sobol_mda.")
     outputs, about_copies = split_outputs(response, partial(one_number_each, table.columns), numbers, seed)
-    sampled = make_basis(encode(table.columns), seed)
-    return TableProblem(table, response, numbers, outputs, sampled, (*table.reading, *about_copies)), asked
+    dependence = Dependence(table.columns, make_basis(encode(table.columns), seed), shared_rows(outputs))
+    return TableProblem(table, response, numbers, outputs, dependence, (*table.reading, *about_copies)), asked

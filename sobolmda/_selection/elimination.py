@@ -16,15 +16,18 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.model_selection import PredefinedSplit
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._checks.chance import NO_FIT, fit_doubts
 from .._engine.parallel import count_workers, progress_bar, run_in_order
 from .._engine.refitting import make_folds, read_once, read_sample, template
+from .._engine.scoring import Scores
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts
 from .._growing.estimators import ForestClassifier, ForestRegressor
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.notes import Note, texts
 from .._inputs.options import check_choice, check_count, draw_seed
-from .._inputs.readable_rows import read_groups
 from .._inputs.reading import check_faults, choose_rows, describe_outputs
+from .._inputs.rows import read_groups
 from sobolmda._inputs.tables import (
     Array,
     as_table,
@@ -62,6 +65,23 @@ def _on_used_rows(cv: Any, used: Array) -> Any:
         return cv
     places = np.cumsum(used) - 1
     return [[places[rows][used[rows]] for rows in fold] for fold in cv]
+
+
+def _run_doubts(plan: Plan, final: Run, validated: list[Run], folds: list[Fold]) -> list[Note]:
+    """The lasting doubts of the first measure. If there are folds, they judge the fit, at its best size."""
+    doubts = [*final.doubts, *frozen_doubts(list(all_parts(plan.model)))]
+    if plan.is_default:
+        doubts = list(map(Note.for_call_with_groups, doubts))
+    if not validated:
+        return doubts
+    errors = np.mean([run.errors for run in validated], axis=0)
+    scores = Scores(np.zeros(0), np.zeros(len(plan.sample.y)), np.zeros(plan.response.targets.shape))
+    for run, (_, test) in zip(validated, folds, strict=True):
+        scores.counts[test] = 1
+        scores.residuals[test] = run.residuals[errors.argmin()]
+    groups = plan.sample.numbered_groups()
+    about_fit = fit_doubts(scores, plan.response, groups, 1 - errors.min(), "The best selection")
+    return [*(doubt for doubt in doubts if doubt.kind != NO_FIT), *about_fit]
 
 
 def _choose_size(curve: dict[str, Array], rule: str) -> int:
@@ -208,7 +228,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
             self.reading_ += reading
             doubts += about_columns
         final, *validated = self._eliminate(plan, [all_rows, *folds])
-        warn([*doubts, *final.doubts, *frozen_doubts(list(all_parts(plan.model)))])
+        warn(texts([*doubts, *_run_doubts(plan, final, validated, folds)]))
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
         chosen_step = len(plan.sizes) - 1
@@ -222,7 +242,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
         self.n_features_ = int(self.support_.sum())
         return self
 
-    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> tuple[Plan, Array, list[str]]:
+    def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> tuple[Plan, Array, list[Note]]:
         """Check the options and the data. Also returns a mask of the rows used, and doubts about y."""
         check_choice(self.rule, "rule", ("best", "one_se"))
         X = as_table(X)

@@ -7,7 +7,6 @@ __all__ = ['SobolMDA']
 
 # %% ../../nbs/selection/02_estimator.ipynb #c2
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,16 +15,19 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._checks.sharing import without_advice
 from .._engine.refitting import Sample, refit, template
 from .._forests.grown import GrownForest
 from .._growing.estimators import ForestRegressor
+from .._inputs.notes import Note
 from .._inputs.options import draw_seed
-from .._inputs.readable_rows import read_groups
 from .._inputs.response import check_not_censored, read_weights, y_as_array
+from .._inputs.rows import read_groups
 from .._inputs.tables import Array, as_table, count_columns
 from .._inputs.task import read_raw_y
 from .._measures.calling import group_doubts
 from .._measures.sobol_mda import sobol_mda
+from .._results.importance import notes_of, with_notes
 from .._results.warning import quiet, warn
 from .defaults import default_forest, inherit_requests, inherit_tags
 
@@ -142,8 +144,12 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         with quiet():
             result = sobol_mda(self.estimator_, X, y, sample_weight=weights, n_jobs=self.n_jobs,
                                progress=self.progress)
+        notes = notes_of(without_advice(result))  # this class takes no feature_groups
+        if self.estimator is None:
+            notes = list(map(Note.for_call_with_groups, notes))
         if groups is not None:
-            result = replace(result, notes=(*group_doubts(sobol_mda, self.estimator_), *result.notes))
+            notes = [*group_doubts(sobol_mda, self.estimator_), *notes]
+        result = with_notes(result, notes)
         warn(result.notes)
         self.importance_ = result
         self.feature_importances_ = np.maximum(self.importance_.values, 0)

@@ -7,7 +7,6 @@ __all__ = ['SelectSignificant']
 
 # %% ../../nbs/selection/03_significant.ipynb #4f13928e
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +14,16 @@ from scipy import stats
 from sklearn.utils.validation import validate_data
 from threadpoolctl import threadpool_limits
 
+from .._dependence.dependence import Dependence
 from .._growing.estimators import ForestRegressor
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.notes import DOUBT, Note
 from .._inputs.options import check_share, draw_seed
 from .._inputs.tables import Array, as_table, check_not_empty, count_columns
 from .._learners.basis import make_basis
 from .._predicting.steps import fit_all_features
 from .._predicting.table_problem import TableProblem, prepare_table
+from .._results.importance import notes_of, with_notes
 from .._results.warning import quiet, warn
 from .defaults import inherit_tags
 from .selector import Selector
@@ -42,21 +44,25 @@ def _kept_r2(problem: TableProblem, support: Array, n_jobs: int | None) -> float
     if not len(kept.sources):
         return 0.0
     scores = problem.empty_scores(0, per_row=False)
+    rows = problem.dependence.rows
+    table = Dependence(problem.table.columns, make_basis(kept, rows.seed), rows)
     for output in problem.outputs:
-        fit = fit_all_features(make_basis(kept, output.outcome.seed), output.outcome, len(support), n_jobs)
+        fit = fit_all_features(table, output.outcome, n_jobs)
         scores.residuals[:, output.columns] = output.scale * fit.residuals
     return scores.r2(problem.response)
 
 
-def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int | None) -> Iterator[str]:
+def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int | None) -> Iterator[Note]:
     """Doubts about a selection that predicts much worse than the whole table."""
     if support.all() or r2 < _LEAST_LOST:
         return
     kept_r2 = _kept_r2(problem, support, n_jobs)
     if r2 - kept_r2 > max(_MOST_LOST * r2, _LEAST_LOST):
-        yield (f"The columns that are kept have an R2 of {kept_r2:.3f}, and all of them {r2:.3f}. The rest "
-               "lies in columns that replace each other, or that are each too weak to pass. Join such "
-               "columns in feature_groups, raise fdr, or use RecursiveElimination, which keeps the accuracy.")
+        yield Note("accuracy lost", DOUBT,
+                   f"The columns that are kept have an R2 of {kept_r2:.3f}, and all of them {r2:.3f}. The "
+                   "rest lies in columns that replace each other, or that are each too weak to pass. Join "
+                   "such columns in feature_groups, raise fdr, or use RecursiveElimination, which keeps the "
+                   "accuracy.")
 
 # %% ../../nbs/selection/03_significant.ipynb #cb8d7766
 class SelectSignificant(Selector):
@@ -73,8 +79,8 @@ class SelectSignificant(Selector):
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
         From a name to columns that stay or go together. A column in none stands alone; one in several
-        stays if any of them does. By default they are those of `find_groups`, and one that others
-        determine, as the other dummies of a label do, is joined with those.
+        stays if any of them does. By default they are those of `find_groups`, and a column that
+        another determines is joined with it.
     random_state : int, RandomState or Generator, default=None
         Seeds `sobol_test`.
     n_jobs : int, default=None
@@ -174,7 +180,7 @@ class SelectSignificant(Selector):
             support = np.isin(np.arange(X.shape[1]), units.members[passed].indices)
             doubts = list(_loss_doubts(problem, support, result.r2, self.n_jobs))
 
-        self.importance_ = replace(result, notes=(*result.notes, *doubts))
+        self.importance_ = with_notes(result, [*notes_of(result), *doubts])
         warn(self.importance_.notes)
         self.feature_groups_ = {name: units.columns(unit).tolist() for unit, name in enumerate(units.names)}
         self.p_values_ = np.ones(X.shape[1])

@@ -12,28 +12,24 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import GroupShuffleSplit, ShuffleSplit
 
-from .._checks.neighbours import DEPENDENT
-from .._checks.tails import LONG_TAILED
 from .._engine.refitting import Sample, predict_targets, refit
 from .._engine.removal import keep_columns
 from .._forests.grown import GrownForest
-from .._forests.leaks import UNTRUSTED
 from .._forests.models import MIXED
-from .._inputs.copies import COPIED
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
+from .._inputs.notes import LASTING, Note
 from .._inputs.response import Response
+from .._inputs.rows import evenly_weighted
 from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
 from sobolmda._measures.calling import (
-    IGNORED_GROUPS,
     call_measure,
     group_doubts,
     measured_values,
     needs_test_rows,
 )
-from .._results.importance import Importance
+from .._results.importance import Importance, notes_of
 from .defaults import default_forest
 
 # %% ../../nbs/selection/04_steps.ipynb #c5
@@ -62,7 +58,6 @@ def make_sizes(n_units: int, smallest: int, step: float) -> list[int]:
 
 # %% ../../nbs/selection/04_steps.ipynb #c8
 _TEST_SHARE = 0.25
-_LASTING_DOUBTS = (UNTRUSTED, MIXED, COPIED, DEPENDENT, LONG_TAILED, IGNORED_GROUPS)  # their starts
 
 Fold = tuple[Array, Array | None]  # the training rows, and the test rows if there are any
 
@@ -72,7 +67,8 @@ class Run(NamedTuple):
 
     last_steps: Array  # for each column, the last step at which it was there
     errors: Array  # for each step, the error on the test rows over Var(y); NaN without them
-    doubts: list[str]  # what the first measure said that bears on the whole elimination
+    residuals: Array  # (step, test row, target column)
+    doubts: list[Note]  # what the first measure said that bears on the whole elimination
 
 
 @dataclass(frozen=True)
@@ -94,6 +90,8 @@ class Plan:
         train, test = fold
         last_steps = np.zeros(self.sample.X.shape[1], int)
         errors = np.full(len(self.sizes), np.nan)
+        shape = (len(self.sizes), 0 if test is None else len(test), self.response.targets.shape[1])
+        residuals = np.zeros(shape, np.float32)
         remaining = np.arange(self.sizes[0])
         doubts = []
         for step in range(len(self.sizes)):
@@ -106,17 +104,18 @@ class Plan:
                 fitted = refit(model, sample.rows(train))
                 predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
                 errors[step] = self.response.loss(predicted, test) / self.response.variance
+                residuals[step] = self.response.targets[test] - predicted
             if step + 1 < len(self.sizes):
                 # Where the columns of each unit stand in `sample`.
                 sets = [places[columns.searchsorted(self.units.columns(int(unit)))] for unit in remaining]
                 values, notes = self._measure(model, fitted, sample, train, sets)
                 if step == 0:
-                    doubts = [note for note in notes if note.startswith(_LASTING_DOUBTS)]
+                    doubts = [note for note in notes if note.level == LASTING]
                 best_first = np.argsort(-values, kind="stable")
                 remaining = np.sort(remaining[best_first[: self.sizes[step + 1]]])
             if bar is not None:
                 bar.update()
-        return Run(last_steps, errors, doubts)
+        return Run(last_steps, errors, residuals, doubts)
 
     def _model_for(self, n_columns: int) -> Any:
         if not self.is_default:
@@ -128,23 +127,25 @@ class Plan:
 
     def _measure(
         self, model: Any, fitted: Any, sample: Sample, rows: Array, sets: list[Array]
-    ) -> tuple[Array, tuple[str, ...]]:
+    ) -> tuple[Array, list[Note]]:
         """The importance of each set of columns, and its notes. `fitted` is `model` on `rows`, or None."""
         if needs_test_rows(self.measure):
-            train, rows = self._hold_out(rows)
-            fitted = refit(model, sample.rows(train))
+            given = evenly_weighted(len(rows), take_rows(sample.groups, rows), self.seed)
+            train, test = given.hold_out(_TEST_SHARE)
+            fitted = refit(model, sample.rows(rows[train]))
+            rows = rows[test]
         elif fitted is None:
             fitted = refit(model, sample.rows(rows))
         if len(np.unique(self.response.targets[rows], axis=0)) == 1:
-            return np.zeros(len(sets)), ()  # nothing to explain in these rows
+            return np.zeros(len(sets)), []  # nothing to explain in these rows
         sample = _with_positions_as_labels(sample.rows(rows))
         groups = None  # single columns need none, so the measure need not take them
         if any(len(columns) > 1 for columns in sets):
             groups = {unit: columns.tolist() for unit, columns in enumerate(sets)}
         result = call_measure(self.measure, fitted, sample, groups, self.seed, self.n_jobs)
-        notes = getattr(result, "notes", ())
+        notes = notes_of(result) if isinstance(result, Importance) else []
         if sample.groups is not None:
-            notes = (*group_doubts(self.measure, fitted), *notes)
+            notes = [*group_doubts(self.measure, fitted), *notes]
         if MIXED in notes and groups is None and result.names != tuple(map(str, feature_labels(sample.X))):
             raise ValueError(
                 "The Pipeline mixes its inputs (as PCA does), so this measure rates the transformed "
@@ -155,13 +156,6 @@ class Plan:
         if isinstance(result, Importance) and result.measured is not None:
             values[~result.measured[wanted]] = -np.inf  # a column that was left out goes first
         return values, notes
-
-    def _hold_out(self, rows: Array) -> tuple[Array, Array]:
-        """Some of the rows to fit on, and the others to measure on."""
-        kind = ShuffleSplit if self.sample.groups is None else GroupShuffleSplit
-        splitter = kind(n_splits=1, test_size=_TEST_SHARE, random_state=self.seed)
-        train, test = next(splitter.split(rows, groups=take_rows(self.sample.groups, rows)))
-        return rows[train], rows[test]
 
 
 def _with_positions_as_labels(sample: Sample) -> Sample:

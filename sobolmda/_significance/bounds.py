@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._inputs.rows import Rows
 from .._inputs.tables import Array
 from .._learners.formulas import effective_groups
-from .._learners.outcomes import Outcome
 from .evidence import Moments
 
 # %% ../../nbs/significance/04_bounds.ipynb #7a9f39b5
@@ -25,14 +25,14 @@ _LEARNT_SLOPES = 3  # that a model spends on a feature; each lowers the value by
 class Bounds:
     """The ends of the intervals of one table. Its arrays are divided by the standard deviation of y."""
 
-    outcome: Outcome  # only its weights and groups are read
+    rows: Rows
     deviations: Array  # (row, target column): y less its mean
     residuals: Array  # the same for the model of all features
     level: float
 
     @cached_property
     def _shares(self) -> Array:
-        return self.outcome.weights / self.outcome.weights.sum()
+        return self.rows.weights / self.rows.weights.sum()
 
     @cached_property
     def _variance_errors(self) -> Array:
@@ -41,12 +41,12 @@ class Bounds:
 
     def _margin(self, parts: Array) -> float:
         """Half the width of the interval of an estimate whose error is the sum of the rows' `parts`."""
-        by_group = np.bincount(self.outcome.row_groups, parts)
+        by_group = self.rows.sum_by_group(parts)
         return self._quantile * float(np.linalg.norm(by_group))
 
     @cached_property
     def _quantile(self) -> float:
-        n_groups = effective_groups(self._shares, self.outcome.groups)
+        n_groups = effective_groups(self._shares, self.rows.groups)
         return float(special.stdtrit(max(n_groups / 2, 1), (1 + self.level) / 2))
 
     def floodgate(self, moments: Moments) -> tuple[float, float]:

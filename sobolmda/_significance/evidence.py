@@ -15,8 +15,8 @@ from scipy import special, stats
 from .._dependence.sampler import Donors
 from .._dependence.summaries import principal, principal_axes, summarise
 from .._inputs.encoding import Inputs
+from .._inputs.rows import Rows
 from .._inputs.tables import Array
-from .._learners.outcomes import Outcome
 from .guides import Guide
 
 # %% ../../nbs/significance/03_evidence.ipynb #1a2add3d
@@ -31,14 +31,14 @@ def _quadratic(sums: Array, covariance: Array) -> tuple[float, int]:
     return float(np.sum((sums @ axes[:, is_used]) ** 2 / variances[is_used])), int(is_used.sum())
 
 
-def fixed_p_value(inputs: Inputs, outcome: Outcome, residuals: Array, donors: Donors, n_orders: int) -> float:
+def fixed_p_value(inputs: Inputs, rows: Rows, residuals: Array, donors: Donors, n_orders: int) -> float:
     """The test of the summaries of the redrawn features. `residuals` are those of y without them."""
     hidden = np.flatnonzero(np.isin(inputs.sources, list(donors))).tolist()
     summaries = {column: summarise(inputs, column, n_orders) for column in hidden}
     axes = principal_axes(np.hstack(list(summaries.values())))
     own = np.hstack(list(summaries.values())) @ axes
     n_draws = len(next(iter(donors.values())))
-    weighted = outcome.weights[:, None] * principal(residuals, _MOST_RESIDUALS)
+    weighted = rows.weights[:, None] * principal(residuals, _MOST_RESIDUALS)
     n_rows = len(weighted)
     width = own.shape[1] * weighted.shape[1]
     products = np.zeros((n_rows, width))
@@ -49,7 +49,7 @@ def fixed_p_value(inputs: Inputs, outcome: Outcome, residuals: Array, donors: Do
         products += each / n_draws
         squares += each.T @ each
     by_redraws = (squares - n_draws * products.T @ products) * (1 + 1 / n_draws) / (n_draws - 1)
-    by_group = np.column_stack([np.bincount(outcome.row_groups, column) for column in products.T])
+    by_group = rows.sum_by_group(products)
     sums = products.sum(axis=0)
     statistic, rank = _quadratic(sums, by_group.T @ by_group)
     statistic = min(statistic, _quadratic(sums, by_redraws)[0])
@@ -89,10 +89,10 @@ def pool(by_output: Sequence[Moments], factors: Sequence[float]) -> Moments:
     return Moments(scales @ products, scales**2 @ variances, scales @ squares, is_guided.max(axis=0))
 
 
-def guided_p_value(moments: Moments, outcome: Outcome) -> float:
+def guided_p_value(moments: Moments, rows: Rows) -> float:
     """The one-sided test of the sum of the products."""
-    by_group = np.bincount(outcome.row_groups, outcome.weights * moments.products)
-    variance = max(by_group @ by_group, outcome.weights**2 @ moments.variances)
+    by_group = rows.sum_by_group(rows.weights * moments.products)
+    variance = max(by_group @ by_group, rows.weights**2 @ moments.variances)
     return float(special.ndtr(-by_group.sum() / np.sqrt(variance))) if variance > 0 else 1.0
 
 # %% ../../nbs/significance/03_evidence.ipynb #8d0a6584
