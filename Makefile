@@ -21,8 +21,8 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-notebooks lint check-export export test-oldest test-newest test-sanitize \
-	test-long test-install test-tutorials docs test-docs wheel notebooks paper studies benchmark \
-	scorecard
+	test-long test-studies test-install test-tutorials docs test-docs wheel notebooks paper studies \
+	benchmark scorecard
 
 demo:
 	$(PYTHON) -m venv .venv-demo
@@ -80,7 +80,7 @@ test-tutorials:
 # The linters use one core, so they run beside the notebooks.
 test: check-export
 	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
-	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/test_cluster.py
+	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/test_cluster.py --ignore tests/test_scorecard.py
 
 test-notebooks: .venv/ready
 	$(NBDEV_TEST) --skip_folder_re '^([_.]|tutorials|paper)'
@@ -88,7 +88,13 @@ test-notebooks: .venv/ready
 # The checks that simulate at length or start a cluster.
 test-long: .venv/ready
 	$(NBDEV_TEST) --path nbs/paper
-	$(BIN)/pytest -q tests/test_cluster.py
+	$(BIN)/pytest -q tests/test_cluster.py tests/test_scorecard.py
+
+# Every study at a toy size, through the same code. Needs Linux, and R with ranger and randomForest.
+test-studies: .venv/peers
+	rm -rf build/studies && mkdir -p build/studies
+	ls nbs/studies/*.ipynb | SOBOLMDA_TOY=1 LOKY_MAX_CPU_COUNT=1 xargs -n 1 -P 2 \
+	  $(BIN)/jupyter nbconvert --to notebook --execute --log-level WARN --output-dir build/studies
 
 lint: .venv/ready
 	$(BIN)/ruff check .

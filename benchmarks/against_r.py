@@ -7,16 +7,17 @@ Rscript with both packages (in Debian: r-cran-ranger and r-cran-randomforest).
 import numpy as np
 import pandas as pd
 from peers import run_r
+from sizes import shrunk, sized
 from sklearn.ensemble import RandomForestRegressor
 
 from sobolmda import breiman_cutler_mda, datasets
 
-N_TREES, MTRY, N_SEEDS = 300, 2, 30
+N_TREES, MTRY, N_SEEDS = sized(300, 30), 2, 30
 
 
 def compare() -> pd.DataFrame:
     """Means over seeds, and each gap in standard errors."""
-    data = datasets.make_interactions(1000, random_state=0)
+    data = datasets.make_interactions(shrunk(1000), random_state=0)
     in_r = run_r("importance.R", data.X, data.y, N_TREES, MTRY, N_SEEDS).reshape(N_SEEDS, 2, 2, -1)
     forests = [
         RandomForestRegressor(N_TREES, max_features=MTRY, random_state=seed).fit(data.X, data.y)

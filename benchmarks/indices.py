@@ -16,6 +16,7 @@ import shapley
 import significance
 from run import peak_megabytes, seconds, set_up
 from scipy import signal
+from sizes import shrunk, sized
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 
@@ -47,9 +48,9 @@ def time_table() -> pd.DataFrame:
 def size_table() -> pd.DataFrame:
     """The seconds and the peak memory of one call on a long table, and on a wide one."""
     rng = np.random.default_rng(0)
-    wide = rng.normal(size=(200, 20_000))
+    wide = rng.normal(size=(200, shrunk(20_000)))
     tables = {
-        "1,000,000 x 20": make_friedman1(1_000_000, 20, noise=1, random_state=0),
+        "1,000,000 x 20": make_friedman1(shrunk(1_000_000), 20, noise=1, random_state=0),
         "200 x 20,000": (wide, 2 * wide[:, 0] + wide[:, 1] + rng.normal(size=200)),
     }
     rows = {}
@@ -63,7 +64,7 @@ def size_table() -> pd.DataFrame:
 
 def shapley_table() -> pd.DataFrame:
     """The seconds of `shapley_effects` on one thread, and their ratio to those of `total_sobol`."""
-    tables = {name: problems.sample(name, 0) for name in problems.TEN}
+    tables = {name: problems.sample(name, 0) for name in sized(problems.TEN, ["pair"])}
     tables |= {name: shapley.sample(name, 0) for name in ("linear", "nonlinear")}
     rows = {}
     for name, (X, y) in tables.items():
@@ -77,11 +78,11 @@ def shapley_table() -> pd.DataFrame:
 def testing_table() -> pd.DataFrame:
     """The seconds of `sobol_test` on one thread, and their ratio to those of `total_sobol`."""
     names = ["pure noise", "product", "weak", "subjects", "tight chain", "dense", "Example 1", "Example 2"]
-    tables = {name: significance.sample(name, 0) for name in names}
+    tables = {name: significance.sample(name, 0, shrunk(1000)) for name in names}
     for n_rows in (20_000, 100_000):
         long = problems.sample("Friedman 1", 0, n_rows)
         tables[f"Friedman 1, {n_rows:,} rows"] = significance.Sample(*long)
-    wide = np.random.default_rng(0).normal(size=(200, 5001))
+    wide = np.random.default_rng(0).normal(size=(200, shrunk(5001)))
     tables["200 x 5,000"] = significance.Sample(wide[:, 1:], 2 * wide[:, 1] + wide[:, 2] + wide[:, 0])
     rows = {}
     for name, (X, y, groups) in tables.items():
@@ -96,7 +97,7 @@ def testing_table() -> pd.DataFrame:
 
 def grouping_table() -> pd.DataFrame:
     """The seconds and the peak memory of `find_groups` on 300 rows and 20,000 columns."""
-    noise = np.random.default_rng(0).normal(size=(300, 20_000))
+    noise = np.random.default_rng(0).normal(size=(300, shrunk(20_000)))
     tables = {"independent": noise, "a chain": signal.lfilter([1], [1, -0.9], noise)}
     rows = {}
     for name, X in tables.items():

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy import special
+from sizes import shrunk, sized
 
 from sobolmda import datasets
 
 Array = np.ndarray
-N_DRAWS = 2_000_000  # for a true index
+N_DRAWS = sized(2_000_000, 200_000)  # for a true index
 
 
 class Uniform:
@@ -233,9 +234,9 @@ def as_frame(X: Array, n_labelled: int) -> pd.DataFrame:
 def sample(name: str, seed: int, n_rows: int | None = None) -> tuple[pd.DataFrame, Array]:
     """A data frame and its response."""
     if name in EXAMPLES:
-        data = EXAMPLES[name](random_state=seed)
+        data = EXAMPLES[name](random_state=seed, **sized({}, {"n_samples": 200}))
         return pd.DataFrame(data.X, columns=data.feature_names), data.y
     model = MODELS[name]
     rng = np.random.default_rng(seed)
-    X = model.features.draw(n_rows or model.n_rows, rng)
+    X = model.features.draw(shrunk(n_rows or model.n_rows), rng)
     return as_frame(X, model.n_labelled), model.respond(model.mean(X.T), rng)

@@ -17,10 +17,11 @@ from typing import Any
 import joblib
 import pandas as pd
 from run import friedman, seconds, set_up, sobol_mda
+from sizes import sized
 
 N_ROWS = 33_000  # so many that each task is a single tree
 N_FEATURES = 20
-TREES = (30, 300)
+TREES = sized((30, 300), (2, 4))
 PROCESSES = ("loky", "multiprocessing")
 POLL_SECONDS = 0.02
 

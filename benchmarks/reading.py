@@ -11,12 +11,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from run import seconds, set_up
+from sizes import shrunk
 
 import sobolmda
 from sobolmda._inputs.encoding import encode
 from sobolmda._inputs.reading import read_table
 
-N_ROWS = 53_940
+N_ROWS = shrunk(53_940)
 GROWTH = 10
 MEGABYTE = 2**20
 Table = tuple[pd.DataFrame, pd.Series]

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 import peers
 import sklearn
+from sizes import shrunk, sized
 from sklearn.datasets import load_digits, make_friedman1
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.inspection import permutation_importance
@@ -30,22 +31,23 @@ import sobolmda
 from sobolmda import datasets
 from sobolmda._kernels.vector import choose_vector_code
 
-LIMIT = 60  # seconds that a peer may take
+LIMIT = sized(60, 1)  # seconds that a peer may take
 Fitted = tuple[Any, np.ndarray, np.ndarray]
 sobol_mda = partial(sobolmda.sobol_mda, progress=False)
 
 
 def regressor(n_trees: int, max_features: Any) -> Any:
-    return RandomForestRegressor(n_trees, max_features=max_features, min_samples_split=5, random_state=0)
+    return RandomForestRegressor(sized(n_trees, 4), max_features=max_features, min_samples_split=5,
+                                 random_state=0)
 
 
 def example(make: Callable[..., Any], seed: int = 0) -> Fitted:
-    data = make(random_state=seed)
+    data = make(random_state=seed, **sized({}, {"n_samples": 200}))
     return regressor(300, "sqrt"), data.X, data.y
 
 
 def friedman(n: int, p: int, n_trees: int, max_features: Any = 1 / 3) -> Fitted:
-    return regressor(n_trees, max_features), *make_friedman1(n, p, noise=1, random_state=0)
+    return regressor(n_trees, max_features), *make_friedman1(shrunk(n), shrunk(p), noise=1, random_state=0)
 
 
 CASES: dict[str, Callable[[], Fitted]] = {
@@ -55,7 +57,7 @@ CASES: dict[str, Callable[[], Fitted]] = {
     "Friedman, n = 1,000,000": partial(friedman, 1_000_000, 20, 4),
     "n = 500, p = 20,000": partial(friedman, 500, 20_000, 300, "sqrt"),
     "digits, 10 classes": lambda: (
-        RandomForestClassifier(300, random_state=0), *load_digits(return_X_y=True)
+        RandomForestClassifier(sized(300, 4), random_state=0), *load_digits(return_X_y=True)
     ),
 }
 
@@ -63,7 +65,7 @@ CASES: dict[str, Callable[[], Fitted]] = {
 def seconds(*calls: Callable[[], Any], rounds: int = 7, budget: float = 20) -> np.ndarray:
     """The median time of each call. They take turns, so that all meet the same disturbances."""
     times: list[list[float]] = []
-    while len(times) < rounds and np.sum(times) < budget:
+    while len(times) < sized(rounds, 1) and np.sum(times) < budget:
         times.append([])
         for call in calls:
             start = time.perf_counter()

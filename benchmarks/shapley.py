@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 import problems
 from problems import Array, Gaussian, Model, chain, normal
+from sizes import shrunk, sized
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 
 import sobolmda
@@ -21,18 +22,18 @@ MODELS = {
     "rules": problems.MODELS["rules"],
     "tight chain": problems.MODELS["tight chain"],
 }
-N_DRAWS = 200_000  # for a true worth
-N_BACKGROUND = 128  # rows, for SAGE
-N_PERMUTATIONS = 8192
+N_DRAWS = sized(200_000, 2000)  # for a true worth
+N_BACKGROUND = sized(128, 8)  # rows, for SAGE
+N_PERMUTATIONS = sized(8192, 64)
 
 
 def sample(name: str, seed: int) -> tuple[Array, Array]:
     if name in problems.EXAMPLES:
-        data = problems.EXAMPLES[name](random_state=seed)
+        data = problems.EXAMPLES[name](random_state=seed, **sized({}, {"n_samples": 200}))
         return data.X, data.y
     model = MODELS[name]
     rng = np.random.default_rng(seed)
-    X = model.features.draw(model.n_rows, rng)
+    X = model.features.draw(shrunk(model.n_rows), rng)
     return X, model.respond(model.mean(X.T), rng)
 
 
@@ -72,7 +73,8 @@ def true_effects(name: str) -> Array:
 
 def by_projection(X: Array, y: Array, seed: int) -> Array:
     """A worth is the out-of-bag R2 of the paper's forest, projected on the subset."""
-    forest = RandomForestRegressor(300, max_features="sqrt", min_samples_split=5, random_state=seed).fit(X, y)
+    forest = RandomForestRegressor(sized(300, 20), max_features="sqrt", min_samples_split=5,
+                                   random_state=seed).fit(X, y)
     dropped = {number: np.flatnonzero(~mask) for number, mask in enumerate(subsets(X.shape[1])[1:-1])}
     lost = sobolmda.sobol_mda(forest, X, y, feature_groups=dropped, progress=False)
     return shapley_formula(np.array([0, *(lost.r2 - lost.values), lost.r2]))

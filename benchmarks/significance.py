@@ -9,11 +9,12 @@ import problems
 from numpy.random import Generator
 from problems import Array, Derived, Gaussian, Model, chain, normal, yes_or_no
 from scipy import special
+from sizes import sized
 
 N_ROWS = 1000
 N_VISITS = 8  # of a subject
 N_LEVELS = 100
-N_DRAWS = 400_000  # for a true index
+N_DRAWS = sized(400_000, 40_000)  # for a true index
 NOISE_SHARE = 0.1  # in the paper's examples
 ROUNDING = 1e-20  # a smaller lost variance is 0
 
