@@ -80,15 +80,16 @@ test-tutorials:
 # The linters use one core, so they run beside the notebooks.
 test: check-export
 	$(MAKE) --no-print-directory --jobs 2 lint test-notebooks
-	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/test_cluster.py --ignore tests/test_scorecard.py
+	$(BIN)/pytest -q -n 2 --dist worksteal --ignore tests/test_cluster.py -m 'not long'
 
 test-notebooks: .venv/ready
-	$(NBDEV_TEST) --skip_folder_re '^([_.]|tutorials|paper)'
+	$(NBDEV_TEST) --skip_folder_re '^([_.]|tutorials|paper|studies)'
 
-# The checks that simulate at length or start a cluster.
+# The checks that simulate at length, wait for processes, or start a cluster.
 test-long: .venv/ready
 	$(NBDEV_TEST) --path nbs/paper
-	$(BIN)/pytest -q tests/test_cluster.py tests/test_scorecard.py
+	$(BIN)/pytest -q tests/test_cluster.py
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 # Every study at a toy size, through the same code. Needs Linux, and R with ranger and randomForest.
 test-studies: .venv/peers

@@ -231,6 +231,7 @@ def test_several_outputs():
     assert result.per_output.T == pytest.approx(np.array([TRUTH, [0, 0, 0, 1]]), abs=0.06)
 
 
+@pytest.mark.long
 def test_seed_and_workers_and_the_model_is_unchanged():
     before = pickle.dumps(LINEAR)
     assert measure(LINEAR, X, y, n_jobs=2).values == pytest.approx(measure(LINEAR, X, y).values)

@@ -79,6 +79,7 @@ def test_what_is_left_under_the_tightest_limit(machine, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="psutil reads this limit only on Linux")
+@pytest.mark.long
 def test_a_limit_on_address_space():
     code = """
 import psutil

@@ -47,6 +47,7 @@ def test_retraining_without_every_column(data):
     )
 
 
+@pytest.mark.long
 def test_retraining_keeps_parameters_that_count_columns(data):
     forest = RandomForestRegressor(10, max_features=4, monotonic_cst=[1, 0, 0, 0])
     one, two = (retrain_mda(forest, *data, cv=2, random_state=0, n_jobs=n) for n in (1, 2))

@@ -15,6 +15,7 @@ def samples():
     return scorecard.measure(rows, n_jobs=1)
 
 
+@pytest.mark.long
 def test_a_part_of_the_scorecard_holds(samples):
     before = scorecard.stored().loc[samples.index]
     errors, errors_before = (scorecard.by_row(each)["error"].mean() for each in (samples, before))

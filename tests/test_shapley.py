@@ -134,6 +134,7 @@ def test_noise_gets_nothing_and_the_others_are_exact(rng):
     assert result.values[3:].max() < 0.01 and result.std_error is None
 
 
+@pytest.mark.long
 def test_many_small_effects_all_play(rng):
     X = rng.normal(size=(300, 40))
     result = shapley_effects(X, X.sum(axis=1) + rng.normal(size=300))

@@ -83,6 +83,7 @@ def test_unrelated_columns_stay_apart(rng, n):
     assert joined(pd.DataFrame({f"c{j}": kinds[j % len(kinds)]() for j in range(45)})) == []
 
 
+@pytest.mark.long
 def test_a_chain_is_not_one_group(rng):
     X = rng.normal(size=(N, 200)).cumsum(axis=1)
     X = X[:, 10:] - X[:, :-10]  # moving sums, with a correlation of 0.9 between neighbours

@@ -68,6 +68,7 @@ def test_weak_trend_gets_about_the_p_value_of_a_classical_test():
         assert classical / 2 < run(X, response).p_values[3] < 6 * classical
 
 
+@pytest.mark.long
 def test_null_features_beside_a_tight_driver_are_seldom_flagged():
     p_values = []
     for seed in range(12):

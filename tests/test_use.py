@@ -114,6 +114,7 @@ except KeyboardInterrupt:
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")
 @pytest.mark.parametrize("n_jobs", ["1", "2"])
 @pytest.mark.parametrize("work", ENDLESS)
+@pytest.mark.long
 def test_ctrl_c_stops_a_running_kernel(work, n_jobs):
     done = subprocess.run(
         [sys.executable, "-c", INTERRUPTED.format(ENDLESS[work]), n_jobs],

@@ -31,6 +31,7 @@ def test_refits_stay_in_threads_when_asked(setting):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+@pytest.mark.long
 def test_processes_give_the_same_bits(data, forest, backend):
     X, y = data
     weights = np.linspace(1, 2, 60)
