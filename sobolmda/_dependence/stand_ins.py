@@ -31,10 +31,15 @@ class _Formula(NamedTuple):
     error: float  # by generalised cross-validation
 
 
-def _regress(sampled: Sampled, target: Array, terms: list[Term], n_groups: int) -> _Formula:
+def _least_squares(sampled: Sampled, targets: Array, terms: list[Term]) -> tuple[Array, Array]:
+    """The design of a constant and the terms, a row for each, and their slopes."""
     design = multiply(sampled.values, [(), *terms]).astype(np.float64)
     gram = design @ design.T
-    slopes = np.linalg.solve(gram + _JITTER * np.diag(gram.diagonal() + 1), design @ target)
+    return design, np.linalg.solve(gram + _JITTER * np.diag(gram.diagonal() + 1), design @ targets)
+
+
+def _regress(sampled: Sampled, target: Array, terms: list[Term], n_groups: int) -> _Formula:
+    design, slopes = _least_squares(sampled, target, terms)
     room = max(1 - len(terms) / n_groups, 1 / n_groups)
     return _Formula([(), *terms], slopes, float(np.mean((target - slopes @ design) ** 2)) / room**2)
 
@@ -84,9 +89,7 @@ def search_terms(
 def left_by(sampled: Sampled, column: int, terms: list[Term]) -> Array:
     """What the terms leave of the column's values, its blanks or its levels, in standard deviations."""
     targets = _targets(sampled, column)
-    design = multiply(sampled.values, [(), *terms]).astype(np.float64)
-    gram = design @ design.T
-    slopes = np.linalg.solve(gram + _JITTER * np.diag(gram.diagonal() + 1), design @ targets)
+    design, slopes = _least_squares(sampled, targets, terms)
     return ((targets - design.T @ slopes) / np.maximum(targets.std(axis=0), _JITTER)).T
 
 
