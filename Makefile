@@ -162,3 +162,4 @@ benchmark: .venv/peers
 	$(BIN)/python benchmarks/indices.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/footprint.py

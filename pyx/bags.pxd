@@ -3,6 +3,8 @@
 cimport cython
 from libc.stdint cimport int32_t, uint64_t
 
+from sobolmda._kernels.workspace cimport Workspace
+
 
 @cython.final
 cdef class Bags:
@@ -13,7 +15,7 @@ cdef class Bags:
     cdef const double[:] weights
     cdef tuple arguments
 
-    cdef void draw(self, uint64_t *state, int32_t *counts) noexcept nogil
+    cdef int draw(self, uint64_t *state, int32_t *counts, Workspace workspace) except -1 nogil
 
 
 cdef inline double weight_in_bag(Bags bags, const int32_t *counts, Py_ssize_t row) noexcept nogil:

@@ -9,6 +9,7 @@ from libc.string cimport memset
 
 from sobolmda._kernels.chance cimport next_below
 from sobolmda._kernels.shapes cimport require_size, require_some, require_within
+from sobolmda._kernels.workspace cimport POLL_EVERY, Workspace, beat
 
 import numpy as np
 
@@ -44,22 +45,27 @@ cdef class Bags:
         cdef double[::1] weights = result
         cdef int32_t[::1] counts = np.empty(self.n_groups + 1, np.int32)
         cdef Py_ssize_t row
-        self.draw(&seed, &counts[0])
+        self.draw(&seed, &counts[0], Workspace(np.zeros(1, np.uint8)))
         for row in range(self.n_rows):
             weights[row] = weight_in_bag(self, &counts[0], row)
         return result
 
-    cdef void draw(self, uint64_t *state, int32_t *counts) noexcept nogil:
+    cdef int draw(self, uint64_t *state, int32_t *counts, Workspace workspace) except -1 nogil:
         """Write how often each group is drawn, after a 0 for the rows of no group."""
-        cdef Py_ssize_t _, group
+        cdef Py_ssize_t _, group, n_now
         cdef Py_ssize_t wanted = self.n_draws
         cdef uint64_t own_state = state[0]
         memset(counts, 0, (self.n_groups + 1) * sizeof(int32_t))
         if self.bootstrap:
-            for _ in range(wanted):
-                counts[1 + next_below(&own_state, self.n_groups)] += 1
+            while wanted:  # there may be far more draws than rows
+                n_now = min(wanted, <Py_ssize_t>POLL_EVERY)
+                for _ in range(n_now):
+                    counts[1 + next_below(&own_state, self.n_groups)] += 1
+                wanted -= n_now
+                beat(workspace, n_now)
         else:
             for group in range(self.n_groups):  # each is taken with the chance that is left for it
                 counts[1 + group] = next_below(&own_state, self.n_groups - group) < wanted
                 wanted -= counts[1 + group]
         state[0] = own_state
+        return 0

@@ -104,7 +104,7 @@ cdef class Grower:
         cdef int32_t *counts = self.rows[1]  # free until the root is cut
         cdef int32_t *rows = self.rows[0]
         cdef Payload *payloads = self.payloads[0]
-        self.bags.draw(&self.cutter.state, counts)
+        self.bags.draw(&self.cutter.state, counts, self.workspace)
         for row in range(n_rows):
             weight = weight_in_bag(self.bags, counts, row)
             rows[front] = rows[back] = <int32_t>row

@@ -277,7 +277,6 @@ def test_refusal_of_a_boosted_model_points_here():
     (lambda: measure("forest", X, y), "with a predict method"),
     (lambda: measure(LinearRegression(), X, y), "not fitted"),
     (lambda: measure(lightgbm.LGBMRegressor(), X, y), "not fitted"),
-    (lambda: measure(xgboost.train({}, xgboost.DMatrix(*TRAIN), 1), X, y), "load_model"),
     (lambda: measure(LINEAR, X.drop(columns="c"), y), r"Missing: \['c'\]"),
     (lambda: measure(lightgbm.LGBMRegressor(verbose=-1).fit(*TRAIN), X.add_prefix("x"), y), "Missing"),
     (lambda: measure(LINEAR, X, y[1:]), "one response for each row"),

@@ -273,11 +273,11 @@ def test_a_few_codes_stay_a_quantity_and_the_result_says_so():
         response_of(pd.date_range("2024-01-01", periods=N).astype(str))
 
 
-def test_a_row_needs_every_output_and_only_then_a_weight():
+def test_only_a_row_with_every_output_needs_a_weight():
     y = pd.DataFrame({"a": [None, *range(19)], "b": ["1,5", "?", *map(str, range(18))]})
     table = response_of(y, sample_weight=[np.nan, 1, 0] + [2] * 17)
-    assert table.response.rows.tolist() == list(range(3, 20)) and table.weights.tolist() == [2] * 17
-    assert "1 row of weight 0; 2 rows with no y" in table.reading[1]
+    assert table.response.rows.tolist() == [1, *range(3, 20)] and table.weights.tolist() == [1] + [2] * 17
+    assert "1 row of weight 0; 1 row with no weight" in table.reading[1]
     with pytest.raises(ValueError, match="finite"):
         response_of(y, sample_weight=[1, 1, np.nan] + [2] * 17)
 

@@ -84,6 +84,7 @@ def test_standard_error_of_a_known_estimator():
     assert result.std_error[0] == pytest.approx(np.sqrt(1 / 4000), rel=0.2)
 
 
+@pytest.mark.long
 def test_intervals_with_a_rare_class_and_workers(data):
     X, y = data[0], np.where(data[1] > np.sort(data[1])[-5], "rare", "common")
     forest = RandomForestClassifier(10, max_samples=50, random_state=0).fit(X, y)

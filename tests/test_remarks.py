@@ -218,6 +218,7 @@ def check_advice(advice, remarks, result, measure, X):
     assert max(after.values[number] - result.values[each].sum() for number, each in enumerate(sets)) > 0.05
 
 
+@pytest.mark.long
 def test_every_kind_of_remark_agrees_with_the_values_beside_it():
     seen = Counter()
     for seed in range(10):

@@ -14,10 +14,10 @@ from oracles import assert_close
 
 from sobolmda._inputs.column_types import each_column
 from sobolmda._inputs.columns import Kind
+from sobolmda._inputs.containers import as_table
 from sobolmda._inputs.encoding import encode, one_number_each
 from sobolmda._inputs.new_rows import follow_rule, make_rule
 from sobolmda._inputs.reading import read_table
-from sobolmda._inputs.tables import as_table
 
 N = 80
 SEEDS = range(4)

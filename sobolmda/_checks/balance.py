@@ -23,6 +23,10 @@ _REBALANCED = 1.25  # the ratio of two classes' mean weights from which they cou
 _MOST_OFFSET = 0.05  # of b; at this size, a useless feature's value is about -0.03
 _CHANCE_ERRORS = 3  # b must exceed what a mean residual of so many standard errors gives
 _RARE_ROWS_IN_A_LEAF = 2
+_UNSEEN_WEIGHTS = (
+    "Its classes may have been weighted, as by scale_pos_weight, is_unbalance or a class_weight in a search, "
+    "or had other shares at fit. Refit it without such weights, or pass them as sample_weight instead."
+)
 
 
 def _classes(response: Response) -> Iterator[tuple[object, Array]]:
@@ -52,8 +56,8 @@ def _offset(scores: Scores, response: Response) -> str | None:
     by_chance = _CHANCE_ERRORS**2 * chance_variances @ response.column_weights
     if offset <= max(_MOST_OFFSET * response.variance, by_chance):
         return None
-    return (f"The classes were rebalanced, and the model's probabilities are off by {abs(means).max():.2f} "
-            "on average for the shares that it is scored on.")
+    return (f"model's probabilities are off by {abs(means).max():.2f} on average for the shares that it is "
+            "scored on.")
 
 
 def balance_doubts(scores: Scores, response: Response, is_resampled: bool) -> Iterator[Note]:
@@ -63,9 +67,12 @@ def balance_doubts(scores: Scores, response: Response, is_resampled: bool) -> It
         return
     mean_weights = [response.weights[rows].mean() for _, rows in classes]
     finding = _starved_class(scores.counts, response, classes)
-    if finding is None and (is_resampled or max(mean_weights) >= _REBALANCED * min(mean_weights)):
-        finding = _offset(scores, response)
+    offset = _offset(scores, response)
+    if finding is None and offset and (is_resampled or max(mean_weights) >= _REBALANCED * min(mean_weights)):
+        finding = f"The classes were rebalanced, and the {offset}"
     if finding is None:
+        if offset and (scores.residuals % 1).any():  # mere votes are often off
+            yield Note("rebalanced classes", LASTING, f"{UNTRUSTED} The {offset} {_UNSEEN_WEIGHTS}")
         return
     n_rarest = min(rows.sum() for _, rows in classes)
     leaf_size = round(_RARE_ROWS_IN_A_LEAF * np.count_nonzero(response.weights) / n_rarest)

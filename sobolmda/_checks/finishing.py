@@ -16,6 +16,7 @@ import numpy as np
 from .balance import balance_doubts
 from .chance import fit_doubts
 from .neighbours import neighbour_doubts
+from .scale import OTHER_SCALE
 from .tails import tail_doubts
 from .trust import coverage_doubts, proxy_doubts
 from .._engine.problem import Problem
@@ -52,9 +53,11 @@ def make_result(
     pooled_divisor = divisors[:, -1]
     pooled_rise = (scores.rise * response.column_weights).sum(axis=1)
     r2 = scores.r2(response)
-    # Rebalanced classes can make a good model's R2 low, so that doubt takes the place of the other.
+    # Rebalanced classes or another scale can make a good model's R2 low, and then explain the poor fit.
     about_balance = list(balance_doubts(scores, response, is_resampled))
-    about_fit = about_balance or fit_doubts(scores, response, groups, r2)
+    doubts = list(doubts)
+    has_other_scale = r2 <= 0 and any(doubt.kind == OTHER_SCALE for doubt in doubts)
+    about_fit = about_balance or ([] if has_other_scale else fit_doubts(scores, response, groups, r2))
     result = Importance(
         values=_ratio(pooled_rise, pooled_divisor),
         names=names,
@@ -98,11 +101,11 @@ def row_doubts(
 
 def forest_result(
     scores: Scores, problem: Problem, method: str, scale: str = "sobol", factor: float = 1,
-    needs_proxies: bool = False,
+    needs_proxies: bool = False, doubts: Iterable[Note] = (),
 ) -> Importance:
     """`make_result`, with the doubts that concern a forest."""
     response = problem.response
-    doubts = list(problem.notes)
+    doubts = [*problem.notes, *doubts]
     if not problem.held_out:
         doubts += coverage_doubts(scores.counts, response)
         doubts += row_doubts(problem.table.take, scores, response, problem.ensemble.groups)

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
-from threadpoolctl import threadpool_limits
 
 from .dependence import MOST_SURVEYED, Dependence
 from .links import FULL_STRENGTH, link_strengths
+from .._engine.parallel import one_blas_thread
 from .._inputs.columns import Column
+from .._inputs.containers import as_table
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.exports import check_header
 from .._inputs.feature_groups import join_sets
@@ -26,7 +27,7 @@ from .._inputs.memory import FLOAT_BYTES, require_memory
 from .._inputs.notes import texts
 from .._inputs.reading import describe_features, no_usable_column, read_features, varies
 from .._inputs.rows import Rows, with_copies_together
-from .._inputs.tables import Array, as_table, column_labels, count_columns, feature_labels
+from .._inputs.tables import Array, column_labels, count_columns, feature_labels
 from .._learners.basis import make_basis
 from .._results.warning import warn
 
@@ -179,7 +180,7 @@ def find_groups(X: Any) -> dict[str, list[Any]]:
     keys = _keys(X)
     groups = cluster_columns(columns)
     if len(columns) <= MOST_SURVEYED:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             table = _read_dependence(columns)
             searched = range(len(columns)) if len(columns) <= _MOST_SEARCHED else table.surveyed
             groups = join_determined(table, groups, searched).groups

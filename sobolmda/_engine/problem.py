@@ -15,12 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from .._forests.ensemble import Ensemble
-from .._forests.models import Columns, open_forest, read_columns, read_training_data
+from .._forests.grown import GrownEnsemble
+from .._forests.models import MIXED, Columns, open_forest, read_columns, read_training_data
 from .._forests.training_data import NotTrainingData
+from .._inputs.containers import as_table, order_doubts
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
+from .._inputs.fillers import filler_doubts
 from .._inputs.notes import Note
 from .._inputs.response import Response, check_not_censored, make_response, read_weights, read_y
-from .._inputs.tables import as_table, contains_nan
+from .._inputs.tables import column_labels, contains_nan, match_labels
 from .._kernels.layout import neighbourly_order
 from .._kernels.table import Table
 
@@ -60,26 +63,41 @@ class Data(NamedTuple):
     y: Any  # as it was given
     values: Any  # of y, as the forest reads it
     sample_weight: Any
+    doubts: list[Note]
 
 
 def read_data(forest: Any, X: Any, y: Any, sample_weight: Any) -> Data:
     """Open the forest, and let it read the table."""
     check_not_censored(y)  # first, since no other measure would take such a y either
     ensemble, opened = open_forest(forest)
+    doubts = list(order_doubts(X=X, y=y, sample_weight=sample_weight))
     X, values, sample_weight = ensemble.read_rows(as_table(X), y, sample_weight)
-    return Data(ensemble, read_columns(ensemble, opened, X), y, values, sample_weight)
+    return Data(ensemble, read_columns(ensemble, opened, X), y, values, sample_weight, doubts)
+
+
+def _filler_doubts(ensemble: Ensemble, columns: Columns, response: Response) -> Iterator[Note]:
+    """Those of the columns that reach the trees."""
+    if MIXED in columns.notes:
+        return filler_doubts(columns.given, response)
+    is_measured = np.ones(columns.X.shape[1]) if ensemble.is_measured is None else ensemble.is_measured
+    is_used = columns.derived @ is_measured.astype(float) > 0
+    order = match_labels(columns.labels, column_labels(columns.given) or columns.labels)
+    order = np.arange(len(is_used)) if order is None else order
+    return filler_doubts(columns.given, response, [columns.labels[j] for j in order], is_used[order])
 
 
 def make_problem(data: Data, grouping: Grouping, held_out: bool = False, X_new: Any = None) -> Problem:
     """Check the response against the forest, and map `grouping` to the forest's columns."""
-    ensemble, columns, y, values, sample_weight = data
+    ensemble, columns, y, values, sample_weight, about_order = data
     n_rows = columns.X.shape[0]
     values = read_y(values, n_rows)
     classes, weights = ensemble.read_response(y, values, read_weights(sample_weight, n_rows))
     response = make_response(y, values, classes, weights)
     X = columns.X
-    notes = list(columns.notes)
-    if not held_out:
+    notes = [*about_order, *columns.notes, *_filler_doubts(ensemble, columns, response)]
+    if held_out:
+        notes += ensemble.new_row_doubts(columns.given, X)
+    else:
         X, doubts = read_training_data(ensemble, columns, y, response)
         notes += doubts
     grouping = Grouping(grouping.names, grouping.members @ columns.derived)
@@ -103,18 +121,21 @@ def prepare(
     """The problem that a measure was asked to solve, for the time that it takes."""
     data = read_data(forest, X, y, sample_weight)
     grouping = make_grouping(data.columns.labels, feature_groups)
-    with explained(data.ensemble):
+    with explained(data.ensemble, X):
         problem = make_problem(data, grouping, held_out)
         del data  # frees a copy of X
         yield problem
 
 
 @contextmanager
-def explained(ensemble: Ensemble) -> Iterator[None]:
-    """Add to a refusal of the data that a foreign class may be its cause."""
+def explained(ensemble: Ensemble, X: Any) -> Iterator[None]:
+    """Add to a refusal of the data that a mask or a foreign class may be its cause."""
     try:
         yield
     except NotTrainingData as error:
+        if np.ma.isMaskedArray(X) and not isinstance(ensemble, GrownEnsemble):
+            raise NotTrainingData(f"{error} scikit-learn reads the values under a mask as data. Refit on "
+                                  "X.filled(np.nan).") from None
         if ensemble.foreign is None:
             raise
         raise NotTrainingData(

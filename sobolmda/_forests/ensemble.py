@@ -83,6 +83,10 @@ class Ensemble(ABC):
         """X, y and the weights, for a forest that reads a raw y and leaves out the rows that have none."""
         return X, y, sample_weight
 
+    def new_row_doubts(self, X: Any, matrix: Any) -> list[Note]:
+        """Doubts about a user's table of new rows, which has become this matrix."""
+        return []
+
     @abstractmethod
     def read_X(self, X: Any) -> Any:
         """The float32 matrix that the trees' thresholds apply to."""

@@ -16,17 +16,18 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 
 from .ensemble import Ensemble, Tree
+from .pipelines import transform
 from .support import check_has_users_rows
 from .training_data import UNUSED_WEIGHTS, refusal
 from .wrappers import Opened, check_fitted, is_foreign
-from .._inputs.cells import find_texts
+from .._inputs.cells import find_texts, tidy
 from .._inputs.exports import UNCLEAR
 from .._inputs.labels import find_levels
 from .._inputs.notes import DOUBT, Note
 from .._inputs.readable_rows import ReadableRows, read_rows
 from .._inputs.reading import check_faults
 from .._inputs.response import Response, check_outputs, class_codes
-from .._inputs.schema import Schema, make_matrix
+from .._inputs.schema import Schema, make_matrix, new_row_doubts
 from .._inputs.tables import Array
 from .._kernels.bags import Bags
 from .._kernels.fingerprints import dense_fingerprint, sparse_fingerprint
@@ -54,15 +55,17 @@ class GrownForest(BaseEstimator):
 
     def _read_rows(self, X: Any, y: Any, sample_weight: Any) -> ReadableRows:
         """Any rows with their y, whose labels are spelt as they were at fit."""
-        rows = read_rows(X, y, sample_weight, is_classifier(self))
+        rows = read_rows(X, y, sample_weight, is_classifier(self), self._all_classes())
         check_faults(rows.outputs)
         check_outputs(rows.values.shape[1], self.n_outputs_)
         values = rows.values
         for output, classes in enumerate(self._all_classes() or []):
             if values.dtype == object and classes.dtype.kind == "U":
                 texts = find_texts(values[:, output])
-                codes = find_levels(classes.tolist(), texts.distinct)[texts.codes]
-                is_known = (codes >= 0) & (codes < len(classes))
+                codes = find_levels(list(map(tidy, classes.tolist())), texts.distinct)[texts.codes]
+                exact = set(classes.tolist())
+                is_respelt = np.array([label not in exact for label in values[:, output]])
+                is_known = is_respelt & (codes >= 0) & (codes < len(classes))
                 values = values.copy()
                 values[is_known, output] = classes[codes[is_known]]
         return rows._replace(values=values)
@@ -138,6 +141,12 @@ class GrownEnsemble(Ensemble):
 
     def read_X(self, X: Any) -> Any:
         return make_matrix(self.opened.model._schema, X)
+
+    def new_row_doubts(self, X: Any, matrix: Any) -> list[Note]:
+        schema = self.opened.model._schema
+        if not schema["rules"]:
+            return []
+        return list(new_row_doubts(schema, transform(self.opened.steps, X), matrix))
 
     def read_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
         rows = self.opened.model._read_rows(X, y, sample_weight)

@@ -22,9 +22,10 @@ from .pipelines import align_columns, trace_columns, transform, transformed_labe
 from .replay import check_balanced_roots, grown_matrix, training_matrix
 from .scikit_learn import SklearnEnsemble
 from .wrappers import Opened, open_model
+from .._inputs.containers import as_table
 from .._inputs.notes import LASTING, Note
 from .._inputs.response import Response
-from .._inputs.tables import Array, as_table, check_width, column_labels, count_columns, default_labels
+from .._inputs.tables import Array, check_width, column_labels, count_columns, default_labels
 
 # %% ../../nbs/forests/06_models.ipynb #c4
 @dataclass(frozen=True)

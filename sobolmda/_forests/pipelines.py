@@ -13,15 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sobolmda._inputs.tables import (
-    Array,
-    as_table,
-    check_width,
-    column_labels,
-    match_labels,
-    mix_rows,
-    take_columns,
-)
+from .._inputs.containers import as_table
+from .._inputs.tables import Array, check_width, column_labels, match_labels, mix_rows, take_columns
 
 # %% ../../nbs/forests/02_pipelines.ipynb #c4
 def copy_table(X: Any) -> Any:

@@ -22,9 +22,10 @@ from .pipelines import copy_table, differ, transform
 from .scikit_learn import SklearnEnsemble
 from .training_data import NotTrainingData, refusal
 from .wrappers import seeded_copy
+from .._inputs.containers import as_table
 from .._inputs.notes import DOUBT, Note
 from .._inputs.response import Response
-from .._inputs.tables import as_numbers, as_table, contains_nan
+from .._inputs.tables import as_numbers, contains_nan
 from .._kernels.table import Table
 from .._kernels.workspace import Workspace
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['THRESHOLD_WRAPPERS', 'package_of', 'is_foreign', 'is_search', 'check_fitted', 'Opened', 'open_model', 'all_parts',
-           'resamples', 'is_prefit', 'frozen_predictor', 'seeded_copy']
+           'resamples', 'is_prefit', 'copy_model', 'frozen_predictor', 'seeded_copy']
 
 # %% ../../nbs/forests/08_wrappers.ipynb #c2
 from collections.abc import Iterator
@@ -157,9 +157,23 @@ def is_prefit(part: Any) -> bool:
     return (isinstance(cv, str) and cv == "prefit") or getattr(part, "prefit", None) is True
 
 
+def copy_model(model: Any) -> Any:
+    """scikit-learn's `clone`, also for a class that copies its parameters, as CatBoost's do."""
+    if type(model) in (list, tuple):
+        return type(model)(map(copy_model, model))
+    try:
+        return clone(model, safe=False)
+    except RuntimeError:
+        parameters = model.get_params(deep=False)
+        fresh = type(model)(**{name: copy_model(value) for name, value in parameters.items()})
+        if repr(fresh.get_params(deep=False)) != repr(parameters):  # its constructor changes them
+            raise
+        return fresh
+
+
 def frozen_predictor(model: Any) -> Any:
     """The part of a model that makes its predictions and that `fit` cannot change, or None."""
-    if clone(model) is model:
+    if copy_model(model) is model:
         return model
     inner = [model.steps[-1][1]] if isinstance(model, Pipeline) else _inner_parts(model)
     for part in inner:
@@ -173,7 +187,7 @@ def seeded_copy(model: Any, seed: int, keep_generators: bool = True) -> Any:
 
     A generator has moved on since the model was fitted. Without `keep_generators` it is replaced too.
     """
-    fresh = clone(model, safe=False)
+    fresh = copy_model(model)
     if fresh is model or not hasattr(fresh, "get_params"):
         return fresh
     for key, value in fresh.get_params().items():

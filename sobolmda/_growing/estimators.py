@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from sobolmda._forests.grown import (
     GrownForest,
@@ -26,17 +26,22 @@ from .planting import make_codes, make_targets, plant
 from .predicting import predict_columns
 from .settings import read_settings
 from .._inputs.columns import Kind
+from .._inputs.containers import as_table, order_doubts
+from .._inputs.fitted_names import check_columns, keep_columns_of_fit
 from .._inputs.notes import texts
 from .._inputs.options import draw_seed
 from .._inputs.readable_rows import ReadableRows, read_rows
 from .._inputs.response import find_classes
 from .._inputs.rows import number_groups, read_groups
 from .._inputs.schema import learn_schema
-from .._inputs.tables import Array, as_table, check_not_empty, count_columns
+from .._inputs.tables import Array, check_not_empty, count_columns, spread_rows
 from .._inputs.task import side_by_side
 from .._results.warning import warn
 
 # %% ../../nbs/growing/01_estimators.ipynb #c4
+_N_FOR_A_MEDIAN = 2000  # rows
+
+
 def _check_table(X: Any) -> Any:
     X = as_table(X)
     count_columns(X)
@@ -101,7 +106,7 @@ class _Forest(GrownForest, ABC):
         X : table of shape (n_samples, n_features)
             An array, a sparse matrix, or a data frame as `read_csv` gives it.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-            The response. Rows that have none are left out.
+            The response. Rows that lack it, or any of its outputs, are left out.
         sample_weight : array-like of shape (n_samples,), default=None
             Multiplies how often a row was drawn. A row of weight 0 is never drawn.
         groups : array-like of shape (n_samples,), default=None
@@ -112,10 +117,10 @@ class _Forest(GrownForest, ABC):
         self
             The fitted estimator.
         """
-        for stale in ("trees_", "oob_score_", "oob_prediction_", "oob_decision_function_"):
+        for stale in ("trees_", "oob_score_", "oob_prediction_", "oob_decision_function_", "_median_error"):
             self.__dict__.pop(stale, None)  # so that a fit that is interrupted leaves the forest unfitted
         X = _check_table(X)
-        validate_data(self, X, y, skip_check_array=True)
+        keep_columns_of_fit(self, X, y)
         rows = read_rows(X, y, sample_weight, is_classifier(self))
         schema, doubts = learn_schema(rows.X, rows.used, rows.outputs)
         draws, n_groups = _read_draws(groups, rows.weights, X.shape[0])
@@ -143,7 +148,7 @@ class _Forest(GrownForest, ABC):
             planted.means[is_left_out] = np.nan
             self._score_out_of_bag(planted.means, numbers)
         self.trees_ = planted.trees
-        warn(self._doubts)
+        warn([*texts(order_doubts(X=X, y=y, sample_weight=sample_weight, groups=groups)), *self._doubts])
         return self
 
     def _score_out_of_bag(self, means: Array, numbers: Array) -> None:
@@ -155,17 +160,22 @@ class _Forest(GrownForest, ABC):
         self.oob_score_ = np.nan
         if np.count_nonzero(weights) > 1:
             self.oob_score_ = self._score(predicted, numbers, weights)
+            if not is_classifier(self):  # it tells the training rows from new ones
+                rows = np.flatnonzero(weights)[spread_rows(int(np.count_nonzero(weights)), _N_FOR_A_MEDIAN)]
+                halves = numbers[rows, 0] / 2 - predicted[rows, 0] / 2  # which cannot overflow
+                self._median_error = 2 * float(np.median(np.abs(halves)))
 
     def _predict(self, X: Any) -> Any:
         """The values of y, or a matrix of probabilities for each output."""
         check_is_fitted(self)
         X = _check_table(X)
-        validate_data(self, X, reset=False, skip_check_array=True)
+        check_columns(self, X)
         return from_columns(predict_columns(self, X, self.n_jobs), self._response, self._all_classes())
 
     def _score_rows(self, X: Any, y: Any, sample_weight: Any) -> float:
         check_is_fitted(self)
         rows = self._read_rows(_check_table(X), y, sample_weight)
+        warn(texts(order_doubts(X=X, y=y, sample_weight=sample_weight)))
         weights = np.ones(len(rows.values)) if rows.weights is None else rows.weights
         return self._score(self._predict(rows.X), self._as_numbers(rows.values), weights)
 
@@ -329,8 +339,8 @@ def _plain_labels(labels: Array) -> Array:
 class ForestClassifier(ClassifierMixin, _Forest):
     """A random forest for classes, which takes a raw table and draws whole groups of rows.
 
-    It splits by the Gini impurity. Labels of y that differ only in case or spaces are one class, unless y
-    has a categorical type.
+    It splits by the Gini impurity. Classes are spelt as in y. Labels that differ only in case or spaces are
+    one class, in its commonest spelling, unless y has a categorical type.
 
     Parameters
     ----------

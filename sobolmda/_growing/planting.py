@@ -17,7 +17,8 @@ from .._engine.parallel import count_workers, run_in_order
 from .._engine.passes import tree_batches
 from .._forests.grown import matrix_fingerprint
 from .settings import Settings
-from .._inputs.memory import FLOAT_BYTES, require_memory
+from .._inputs.columns import FEW_LEVELS
+from .._inputs.memory import FLOAT_BYTES, has_room, require_memory
 from .._inputs.schema import Schema, column_blocks, is_sparse_matrix, make_matrix, matrix_block
 from .._inputs.tables import Array
 from .._kernels.bags import Bags
@@ -122,18 +123,43 @@ def _grow_in_order(nursery: _Nursery, seeds: list[int], n_jobs: int | None) -> G
             nursery.stop[0] = 1
 
 
+_TREE_BYTES = 1200  # of Python's objects
+_BYTES_PER_LEAF = 26  # of its two nodes
+_SLACK = 1.2  # for the trees that are larger than the first, and for those that are growing
+
+
+def _check_room(nursery: _Nursery, n_trees: int, first_seed: int) -> None:
+    """Refuse a forest that cannot fit. If the largest possible would not, its first tree tells."""
+    width = nursery.targets.width
+    sums = _SUMS_IN_MEMORY * FLOAT_BYTES * nursery.codes.n_rows * width
+    about_classes = (f"Each leaf keeps a number for each of the {width:,} classes or outputs. Merge rare "
+                     "classes, use regression if y is a quantity, or check that y is no identifier.")
+    require_memory(sums, "A sum per row and class", about_classes)
+    largest = _TREE_BYTES + nursery.codes.n_rows * (_BYTES_PER_LEAF + FLOAT_BYTES * width)
+    if has_room(sums + n_trees * largest):
+        return
+    ((tree, _),) = nursery.grow([first_seed])
+    size = _TREE_BYTES + sum(part.nbytes for part in tree.values())
+    cure = "Lower n_estimators, or grow smaller trees with min_samples_leaf or max_samples."
+    require_memory(sums + _SLACK * n_trees * size, f"n_estimators={n_trees:,}, at {size:,} bytes a tree,",
+                   f"{about_classes} {cure}" if width > FEW_LEVELS else cure)
+
+
+def _draw_seeds(seed: int, n_trees: int) -> list[int]:
+    return np.random.default_rng(seed).integers(_SEED_RANGE, size=n_trees).tolist()
+
+
 def plant(
     codes: Codes, targets: Targets, bags: Bags, settings: Settings, n_trees: int, seed: int,
     scores: bool, n_jobs: int | None,
 ) -> Planted:
     """Grow a forest. If it `scores`, each tree also predicts its out-of-bag rows."""
-    require_memory(_SUMS_IN_MEMORY * FLOAT_BYTES * codes.n_rows * targets.width, "A sum per row and class",
-                   "Merge rare classes, or use regression if y is a quantity.")
-    seeds = np.random.default_rng(seed).integers(_SEED_RANGE, size=n_trees).tolist()
+    nursery = _Nursery(codes, targets, bags, settings, scores)
+    _check_room(nursery, n_trees, *_draw_seeds(seed, 1))
+    seeds = _draw_seeds(seed, n_trees)
     sums = np.zeros((codes.n_rows if scores else 0, targets.width))
     counts = np.zeros(len(sums), np.int32)
     trees: list[dict[str, Any]] = []
-    nursery = _Nursery(codes, targets, bags, settings, scores)
     with closing(_grow_in_order(nursery, seeds, n_jobs)) as grown:
         for tree, leaves in grown:
             trees.append(tree | {"seed": seeds[len(trees)]})

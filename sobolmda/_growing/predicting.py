@@ -12,10 +12,12 @@ import numpy as np
 
 from .._engine.parallel import count_workers, run_in_order
 from .._forests.grown import GrownForest, level_starts
-from .._inputs.schema import make_matrix
+from .._inputs.notes import texts
+from .._inputs.schema import make_matrix, new_row_doubts
 from .._inputs.tables import Array, contains_nan
 from .._kernels.prediction import add_leaves, find_leaves
 from .._kernels.table import Table
+from .._results.warning import warn
 
 # %% ../../nbs/growing/06_predicting.ipynb #c4
 _ROWS_IN_A_TASK = 2**15
@@ -38,6 +40,7 @@ def _mean_of_leaves(forest: tuple[list[dict[str, Any]], Array], matrix: Any) -> 
 def predict_columns(forest: GrownForest, X: Any, n_jobs: int | None) -> Array:
     """The forest's mean of each target column, for each row of a raw table."""
     matrix = make_matrix(forest._schema, X)
+    warn(texts(new_row_doubts(forest._schema, X, matrix)))
     starts = range(0, matrix.shape[0], _ROWS_IN_A_TASK)
     tasks = (matrix[start : start + _ROWS_IN_A_TASK] for start in starts)
     shared = (forest.trees_, level_starts(forest._schema))

@@ -14,10 +14,11 @@ import numpy as np
 from .._engine.scoring import Scores
 from .game import Played, play
 from .players import complete_grouping
-from .._inputs.feature_groups import FeatureGroups
+from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
+from .._predicting.outputs import by_output
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
 
@@ -52,6 +53,26 @@ def _describe(played: Played, n_sets: int) -> str:
     if played.n_players == 0:
         return f"{line}."
     return f"{line}. " + ("Every subset was fitted." if played.is_exact else "Their orders were sampled.")
+
+
+def _share_out(
+    problem: TableProblem, players: Grouping, per_row: bool, n_jobs: int | None, progress: bool | None
+) -> Importance:
+    scores = problem.empty_scores(len(players.names), per_row)
+    errors = np.zeros(len(players.names))  # those of several outputs are added, which errs on the high side
+    lines = []
+    is_exact = True
+    with problem.working("Shapley effects", progress) as outputs:
+        for output, report in outputs:
+            played = play(problem.dependence, output.outcome, players.members, per_row, n_jobs, report)
+            errors += _add_output(problem, scores, output, played)
+            lines.append(_describe(played, len(players.names)))
+            is_exact &= played.is_exact
+        determined_by = problem.determined_by(players)
+
+    result = problem.result(scores, players, "Shapley effects")
+    return replace(result, std_error=None if is_exact else errors / problem.response.variance,
+                   reading=(*result.reading, *dict.fromkeys(lines)), determined_by=determined_by)
 
 
 def shapley_effects(
@@ -124,20 +145,7 @@ def shapley_effects(
     >>> round(float(result.values.sum()) / result.r2, 6)
     1.0
     """
-    problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
-    players = complete_grouping(problem.table.labels, asked)
-    scores = problem.empty_scores(len(players.names), per_row)
-    errors = np.zeros(len(players.names))  # those of several outputs are added, which errs on the high side
-    lines = []
-    is_exact = True
-    with problem.working("Shapley effects", progress) as outputs:
-        for output, report in outputs:
-            played = play(problem.dependence, output.outcome, players.members, per_row, n_jobs, report)
-            errors += _add_output(problem, scores, output, played)
-            lines.append(_describe(played, len(players.names)))
-            is_exact &= played.is_exact
-        determined_by = problem.determined_by(players)
-
-    result = problem.result(scores, players, "Shapley effects")
-    return replace(result, std_error=None if is_exact else errors / problem.response.variance,
-                   reading=(*result.reading, *dict.fromkeys(lines)), determined_by=determined_by)
+    seed = draw_seed(random_state)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs)
+    players = complete_grouping(whole.table.labels, asked)
+    return by_output(whole, lambda problem: _share_out(problem, players, per_row, n_jobs, progress))

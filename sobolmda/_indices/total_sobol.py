@@ -22,6 +22,7 @@ from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
+from .._predicting.outputs import by_output
 from .._predicting.steps import held_out_residuals, make_sets
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
@@ -108,7 +109,7 @@ def total_sobol(
         missing values. Text that is clearly numbers or dates is read so.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The response, which is read in the same way. Rows that have none are left out. Several outputs are
-        each measured on their own.
+        each measured on their own, on the rows that have them.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -160,6 +161,11 @@ def total_sobol(
     >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
     'X3'
     """
-    problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
-    measured = measure_table(problem, asked, feature_groups is not None, per_row, n_jobs, progress)
-    return measured.with_remarks(measured.result)
+    seed = draw_seed(random_state)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs)
+
+    def measure(problem: TableProblem) -> Importance:
+        measured = measure_table(problem, asked, feature_groups is not None, per_row, n_jobs, progress)
+        return measured.with_remarks(measured.result)
+
+    return by_output(whole, measure)

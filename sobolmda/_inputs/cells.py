@@ -64,6 +64,8 @@ class Texts(NamedTuple):
 
 def find_texts(cells: Array) -> Texts:
     """The texts of a column, in the order in which they first occur."""
+    if cells.dtype.kind in "mM":  # or else nanoseconds would become integers
+        cells = cells.astype(f"{cells.dtype.kind}8[us]")
     typed: dict[str, int] = {}
     codes = [typed.setdefault(cell if type(cell) is str else _as_text(cell), len(typed))
              for cell in cells.tolist()]
@@ -103,7 +105,7 @@ _HOPELESS_SHARE = 0.4  # a sample of a column that is 70% understood never falls
 
 
 class Fault(NamedTuple):
-    """Why a column cannot be read without guessing."""
+    """Why the reading of a column is a guess."""
 
     cause: str  # continues "Column 'x' ...", with {cells} for the texts
     cure: str
@@ -117,6 +119,7 @@ class Parsed(NamedTuple):
     description: str  # continues "read as ..."
     fault: Fault | None = None
     convention: dict[str, Any] | None = None  # what the column decided, for parsing more of its texts
+    doubt: Fault | None = None  # another reading is less likely than `values`, but plausible
 
 
 def match_all(matcher: Callable[[str], Any], texts: Sequence[str]) -> list[Any] | None:

@@ -69,6 +69,10 @@ class Grouping:
         """The positions in one set."""
         return self.members.indices[self.members.indptr[group] : self.members.indptr[group + 1]]
 
+    def outside(self, is_chosen: np.ndarray) -> np.ndarray:
+        """A mask of the columns that are in none of the chosen sets."""
+        return self.members.T @ is_chosen.astype(float) == 0
+
 
 def membership(sets: Sequence[Sequence[int]], n_columns: int) -> Any:
     """The CSR matrix with a row for each set of positions."""

@@ -39,6 +39,12 @@ class Note(NamedTuple):
         lists = (listed(map(quote, part), _MOST_LISTED) for part in named)
         return self.wording.format(*lists, **(self.facts or {}))
 
+    def after(self, opening: str) -> "Note":
+        """The same note, with some words before it."""
+        if self.columns or self.facts:
+            opening = opening.replace("{", "{{").replace("}", "}}")
+        return self._replace(wording=opening + self.wording)
+
     def for_call_with_groups(self) -> "Note":
         """The same note, for a call that takes `groups` itself."""
         if "grouping" not in (self.facts or {}):

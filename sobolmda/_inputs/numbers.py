@@ -9,11 +9,14 @@ __all__ = ['DECIMAL_COMMA', 'parse_numbers', 'more_numbers']
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from .cells import CLEAR_SHARE, LONGEST_PARSED, Fault, Parsed, match_all, pick
+from .cells import CLEAR_SHARE, LONGEST_PARSED, Fault, Parsed, match_all, pick, quote
+from .magnitudes import find_magnitudes, split_magnitudes
 from .tables import Array
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c4
@@ -74,30 +77,57 @@ def _read(match: re.Match[str] | None) -> _Number:
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c6
 DECIMAL_COMMA = "numbers with a decimal comma"
-_MIDWAY = np.sqrt(1000)  # between the two readings of an open text, on a scale of ratios
+_THOUSAND = 1000
+_MIDWAY = np.sqrt(_THOUSAND)  # between the two readings of an open text, on a scale of ratios
+_SLACK = 2  # a whole number lies among the open texts if it is within this factor of their range
+_MANY_OPEN = 50  # of so many thousands, some end in 0, but for a chance of 0.5%
 
 
-def _uses_comma(by_point: Array, by_comma: Array, is_open: Array, is_money: bool) -> bool | None:
-    """Whether the open texts have a decimal comma and thousands points; None if nothing tells."""
+class _Choice(NamedTuple):
+    """How the open texts are read."""
+
+    uses_comma: bool | None  # as the decimal mark; None if nothing tells
+    is_sure: bool = True
+
+
+def _signs_of_decimals(decimals: Array, whole: Array) -> tuple[bool, bool]:
+    """Whether the sizes, and whether the last digits, show that the open texts are these `decimals`."""
+    if len(whole) >= len(decimals):
+        return False, False
+    thousands = np.round(decimals * _THOUSAND)
+    are_round = np.mean(thousands % 100 == 0) > 1 / 2
+    if are_round or not decimals.min() / _SLACK <= np.median(whole) <= decimals.max() * _SLACK:
+        return False, False
+    is_apart = bool(thousands.min() > _MIDWAY * whole.max())
+    return is_apart, bool((thousands % 10).all() and (is_apart or len(thousands) >= _MANY_OPEN))
+
+
+def _choose_mark(by_point: Array, by_comma: Array, is_open: Array, factors: Array, is_money: bool) -> _Choice:
     needs_comma = (np.isnan(by_point) & ~np.isnan(by_comma)).any()
     needs_point = (np.isnan(by_comma) & ~np.isnan(by_point)).any()
-    if needs_comma and needs_point:
-        return None
-    if needs_comma or needs_point:
-        return bool(needs_comma)
-    has_point = is_open & (np.abs(by_point) < np.abs(by_comma))
-    if not has_point.any():
-        return False
-    if (has_point != is_open).any():
-        return None
-    whole = np.abs(by_point[(by_point == by_comma) & (by_point != 0)])
+    if needs_comma or needs_point or not is_open.any():
+        return _Choice(None if needs_comma and needs_point else bool(needs_comma))
+    sizes = np.abs([by_point[is_open], by_comma[is_open]])
+    has_point = bool((sizes[0] < sizes[1]).all())
+    if not has_point and (sizes[0] < sizes[1]).any():
+        return _Choice(None)
+    whole = np.abs(by_point[(by_point == by_comma) & (by_point != 0) & np.isin(factors, factors[is_open])])
     if not len(whole):
-        return False
-    if is_money or np.median(whole) > _MIDWAY * np.median(np.abs(by_point[is_open])):
-        return True
-    return None
+        return _Choice(False)
+    decimals = sizes.min(axis=0)
+    by_sizes, by_digits = _signs_of_decimals(decimals, whole)
+    is_plain_point = has_point and not is_money and np.median(whole) <= _MIDWAY * np.median(decimals)
+    if is_plain_point and not (by_sizes and by_digits):
+        return _Choice(None)
+    return _Choice(by_sizes != has_point, is_sure=by_sizes == by_digits)
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c8
+_MEGA = re.compile(r"M(?:W|V|Pa|Hz|J)")  # units that are told from their thousandths by case alone
+_UNIT_CURE = "Write all in one unit."
+_OTHER_SIZE = 5  # the ratio of two medians
+_BY_CHANCE = 1e-3
+
+
 def _unit_key(unit: str) -> str:
     """The same for "year", "Years" and "years.", but not for "m" and "ms"."""
     if len(unit) <= len("ms"):
@@ -105,9 +135,13 @@ def _unit_key(unit: str) -> str:
     return unit.lower().removesuffix(".").removesuffix("s")
 
 
+def _units(numbers: list[_Number]) -> set[str]:
+    return {number.unit for number in numbers}
+
+
 def _odd_units(numbers: list[_Number], values: Array) -> Array:
     """A mask of the texts whose unit is not the column's."""
-    key_of = {unit: _unit_key(unit) for unit in {number.unit for number in numbers}}
+    key_of = {unit: unit if _MEGA.match(unit) else _unit_key(unit) for unit in _units(numbers)}
     units = np.array([key_of[number.unit] for number in numbers], dtype=object)
     is_bare = (units == "") & ~np.isnan(values)
     has_unit = units != ""
@@ -121,8 +155,25 @@ def _odd_units(numbers: list[_Number], values: Array) -> Array:
         return (has_unit & ~is_usual) | (is_bare & (values != 0))
     return has_unit & ~is_usual
 
+
+def _unit_doubt(numbers: list[_Number], values: Array, texts: Sequence[str]) -> Fault | None:
+    """The doubt about bare numbers whose size suggests another unit than the column's."""
+    if all(not unit or _NEUTRAL_UNIT.fullmatch(unit) for unit in _units(numbers)):
+        return None
+    sizes = np.abs(values)
+    is_bare = np.array([not number.unit for number in numbers])
+    bare, others = sizes[is_bare & (sizes > 0)], sizes[~is_bare & (sizes > 0)]
+    if not len(bare) or not len(others):
+        return None
+    is_alike = 1 / _OTHER_SIZE < np.median(bare) / np.median(others) < _OTHER_SIZE
+    if is_alike or stats.mannwhitneyu(bare, others).pvalue > _BY_CHANCE:
+        return None
+    return Fault("holds numbers, but {cells} have no unit and another size than the rest. They were taken to "
+                 "be in the same unit", _UNIT_CURE, pick(texts, is_bare & (sizes > 0)))
+
 # %% ../../nbs/inputs/09_numbers.ipynb #c10
 _LEAST_CODE_WIDTH = 5  # as of a postal code
+_N_LOOKED_AT = 100  # texts, for a currency
 
 
 def _are_padded_codes(texts: Sequence[str]) -> bool:
@@ -139,38 +190,81 @@ def _both_ways(numbers: list[_Number]) -> tuple[Array, Array, Array]:
     return by_point, by_comma, (by_point < by_comma) | (by_point > by_comma)
 
 
-def parse_numbers(texts: Sequence[str]) -> Parsed | None:
-    """The number in each of a column's distinct texts; None if they are not clearly numbers."""
-    matches = match_all(_match, texts)
-    if matches is None or _are_padded_codes(texts):
+def _separator_cure(texts: Sequence[str]) -> str:
+    if any("," in text for text in texts) and any("." in text for text in texts):
+        return "Write all in one way, and pass decimal= and thousands= to read_csv."
+    decimals = r"column.str.replace(',', '.').str.extract(r'(-?\d[\d.]*)')[0]"
+    thousands = r"column.str.replace(r'[^\d-]', '', regex=True)"
+    return (f"For decimals, pass pandas.to_numeric({decimals}). For thousands, pass "
+            f"pandas.to_numeric({thousands}).")
+
+
+def _parse(texts: Sequence[str], magnitudes: str) -> Parsed | None:
+    """A column, with these magnitudes. None also if bare numbers show that its only magnitude is a unit."""
+    matches = match_all(partial(_match_rest, magnitudes=magnitudes) if magnitudes else _match, texts)
+    if matches is None:
         return None
     numbers = list(map(_read, matches))
+    _, factors = split_magnitudes(texts, magnitudes)
     by_point, by_comma, is_open = _both_ways(numbers)
-    is_money = any(re.fullmatch(_CURRENCY, unit) for unit in {number.unit for number in numbers})
-    uses_comma = _uses_comma(by_point, by_comma, is_open, is_money)
-    values = np.where(np.isnan(by_point) | (is_open & bool(uses_comma)), by_comma, by_point)
+    is_money = any(re.fullmatch(_CURRENCY, unit) for unit in _units(numbers))
+    choice = _choose_mark(by_point, by_comma, is_open, factors, is_money)
+    values = factors * np.where(np.isnan(by_point) | (is_open & bool(choice.uses_comma)), by_comma, by_point)
+    if not is_money and _are_far_apart(np.abs(values), factors):
+        return None
 
     is_odd = _odd_units(numbers, values)
     values[is_odd & ~np.array([number.has_known_unit for number in numbers])] = np.nan
     is_read = ~np.isnan(values)
     if is_read.mean() <= CLEAR_SHARE:
         return None
-    fault = None
+    description = DECIMAL_COMMA if choice.uses_comma else "numbers"
+    units = sorted(set(map(_unit_key, _units(numbers))))
+    convention = {"uses_comma": bool(choice.uses_comma), "units": units}
+    if magnitudes:
+        example = int(np.argmax(is_read & (factors > 1)))
+        description += f", with {quote(texts[example])} as {values[example]:,.12g}"
+        convention["magnitudes"] = magnitudes
+    parsed = Parsed(values, description, convention=convention)
     if (is_odd & is_read).any():
-        fault = Fault("holds numbers, but {cells} may be in another unit than the rest",
-                      "Write all in one unit.", pick(texts, is_odd))
-    elif uses_comma is None and is_open.any():
-        fault = Fault("holds numbers, but the separator in {cells} may mark decimals or thousands",
-                      "Write all in one way, and pass decimal= and thousands= to read_csv.",
-                      pick(texts, is_open | ~is_read))
-    units = sorted(set(map(_unit_key, {number.unit for number in numbers})))
-    convention = {"uses_comma": bool(uses_comma), "units": units}
-    return Parsed(values, DECIMAL_COMMA if uses_comma else "numbers", fault, convention)
+        cause = "holds numbers, but {cells} may be in another unit than the rest"
+        return parsed._replace(fault=Fault(cause, _UNIT_CURE, pick(texts, is_odd)))
+    cause = "holds numbers, but the separator in {cells} may mark decimals or thousands"
+    if choice.uses_comma is None and is_open.any():
+        return parsed._replace(fault=Fault(cause, _separator_cure(texts), pick(texts, is_open | ~is_read)))
+    if not choice.is_sure:
+        cause += f". The first was read as {values[is_open][0]:.12g}"
+        return parsed._replace(doubt=Fault(cause, _separator_cure(texts), pick(texts, is_open)))
+    return parsed._replace(doubt=_unit_doubt(numbers, values, texts))
 
 
-def more_numbers(texts: Sequence[str], uses_comma: bool = False, units: Sequence[str] = ()) -> Array:
+def _match_rest(text: str, magnitudes: str) -> re.Match[str] | None:
+    return _match(split_magnitudes([text], magnitudes)[0][0])
+
+
+def _are_far_apart(sizes: Array, factors: Array) -> bool:
+    """Whether there is one magnitude, and it lifts its texts far above all the bare numbers."""
+    bare, lifted = sizes[(factors == 1) & (sizes > 0)], sizes[(factors > 1) & (sizes > 0)]
+    if not len(bare) or not len(lifted) or len(np.unique(factors)) > 2:
+        return False
+    return bool(lifted.min() > _MIDWAY * bare.max())
+
+
+def parse_numbers(texts: Sequence[str]) -> Parsed | None:
+    """The number in each of a column's distinct texts; None if they are not clearly numbers."""
+    if _are_padded_codes(texts):
+        return None
+    short = [text for text in texts if len(text) <= LONGEST_PARSED]
+    magnitudes = find_magnitudes(short, is_money=bool(re.search(_CURRENCY, "\n".join(short[:_N_LOOKED_AT]))))
+    return (_parse(texts, magnitudes) if magnitudes else None) or _parse(texts, "")
+
+
+def more_numbers(
+    texts: Sequence[str], uses_comma: bool = False, units: Sequence[str] = (), magnitudes: str = ""
+) -> Array:
     """Further texts of a column, by its convention. A stray or another unit gives NaN."""
-    numbers = [_read(_match(text) if len(text) <= LONGEST_PARSED else None) for text in texts]
+    rests, factors = split_magnitudes(texts, magnitudes)
+    numbers = [_read(_match(text) if len(text) <= LONGEST_PARSED else None) for text in rests]
     by_point, by_comma, is_open = _both_ways(numbers)
-    values = np.where(np.isnan(by_point) | (is_open & uses_comma), by_comma, by_point)
+    values = factors * np.where(np.isnan(by_point) | (is_open & uses_comma), by_comma, by_point)
     return np.where([_unit_key(number.unit) in ("", *units) for number in numbers], values, np.nan)

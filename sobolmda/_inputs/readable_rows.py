@@ -28,14 +28,17 @@ class ReadableRows(NamedTuple):
     reading: tuple[str, ...]
 
 
-def read_rows(X: Any, y: Any, sample_weight: Any, has_classes: bool) -> ReadableRows:
-    """Read a raw y. One that comes with an `Encoded` table has been read already."""
+def read_rows(
+    X: Any, y: Any, sample_weight: Any, has_classes: bool, classes: list[Array] | None = None
+) -> ReadableRows:
+    """Read a raw y, in which any known `classes` are labels. With an `Encoded` table it has been read."""
     n_rows = X.shape[0]
     if isinstance(X, Encoded):
         weights = read_weights(sample_weight, n_rows)
         return ReadableRows(X, read_y(y, n_rows), weights, np.arange(n_rows), {}, ())
     task = "classification" if has_classes else "regression"
-    response, weights, about_rows = choose_rows(y, n_rows, task, sample_weight, keeps_zeros=True)
+    response, weights, about_rows = choose_rows(y, n_rows, task, sample_weight, keeps_zeros=True,
+                                                classes=classes)
     used = response.rows
     reading = tuple(describe_outputs(response))
     if len(used) == n_rows:

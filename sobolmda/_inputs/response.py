@@ -15,9 +15,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.class_weight import compute_sample_weight
 
-from .column_types import missing_cells
+from .column_types import missing_cells, typed_cells
+from .containers import as_array
 from .memory import require_memory
-from .tables import Array, as_array, column_labels, take_rows
+from .tables import Array, column_labels, take_rows
 
 # %% ../../nbs/inputs/01_response.ipynb #c5
 def check_not_censored(y: Any) -> None:
@@ -51,7 +52,7 @@ def check_outputs(given: int, expected: int) -> None:
     """Refuse a y with another number of outputs than at fit."""
     if given != expected:
         raise ValueError(
-            f"y has {given} columns, but the forest was fitted on {expected}. Pass the same outputs."
+            f"y has {given} columns, but the model was fitted on {expected}. Pass the same outputs."
         )
 
 
@@ -81,7 +82,10 @@ def read_weights(sample_weight: Any, n_rows: int, may_be_missing: bool = False) 
     """The weights as a vector of floats, or None if there are none."""
     if sample_weight is None:
         return None
-    weights = np.array(sample_weight, dtype=np.float64)
+    cells = as_array(sample_weight)
+    weights: Array = np.array(typed_cells(cells.ravel()), np.float64).reshape(cells.shape)
+    if weights.shape == (n_rows, 1):  # a frame of one column
+        weights = weights[:, 0]
     if weights.ndim == 0:
         weights = np.full(n_rows, weights)
     if weights.shape != (n_rows,):

@@ -18,8 +18,9 @@ from sklearn.model_selection import GroupKFold, GroupShuffleSplit, KFold, Shuffl
 
 from .cells import counted
 from .column_types import missing_cells
+from .containers import as_array
 from .copies import describe_copies, find_copies, row_fingerprints
-from .tables import Array, as_array
+from .tables import Array
 
 # %% ../../nbs/inputs/19_rows.ipynb #c8
 Split = tuple[Array, Array]  # the training rows, and the test rows

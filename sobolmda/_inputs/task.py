@@ -6,12 +6,12 @@
 __all__ = ['TASKS', 'RawResponse', 'side_by_side', 'read_raw_y']
 
 # %% ../../nbs/inputs/13_task.ipynb #c2
-import re
+from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .cells import find_texts, listed, quote
 from sobolmda._inputs.column_types import (
@@ -22,11 +22,12 @@ from sobolmda._inputs.column_types import (
     missing_cells,
     typed_cells,
 )
-from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
+from .columns import FEW_LEVELS, PLAIN_NUMBER, Column, Kind, as_labels, read_cells
+from .containers import at_hand, is_library_column
 from .labels import BLANK
 from .options import check_choice
 from sobolmda._inputs.response import (
-    check_not_censored,
+    check_outputs,
     check_real,
     check_y_shape,
     class_codes,
@@ -37,7 +38,7 @@ from .tables import Array, is_frame
 
 # %% ../../nbs/inputs/13_task.ipynb #c5
 TASKS = ("auto", "regression", "classification")
-_PLAIN_NUMBER = re.compile(r"-?\d{1,20}(\.\d{1,20})?")
+_MANY_MARKED = 0.1  # of the rows; a marker that is so common may be a class
 
 
 def _are_class_names(cells: Array, column: Column) -> bool:
@@ -48,7 +49,7 @@ def _are_class_names(cells: Array, column: Column) -> bool:
     if column.kind is not Kind.NUMBERS:
         return True
     is_all_text = all(isinstance(cell, str) or is_missing(cell) for cell in cells.tolist())
-    return is_all_text and all(map(_PLAIN_NUMBER.fullmatch, texts))
+    return is_all_text and all(map(PLAIN_NUMBER.fullmatch, texts))
 
 
 def _as_given(cells: Array, kind: Kind) -> tuple[Column, Array]:
@@ -57,7 +58,29 @@ def _as_given(cells: Array, kind: Kind) -> tuple[Column, Array]:
     return Column(kind, np.where(missing_cells(cells), gap, 0)), cells
 
 
-def _read_output(output: Any, task: str, rows: Array) -> tuple[Column, Array]:
+def _as_classes(column: Column, cells: Array, known: Array | None) -> tuple[Column, Array]:
+    """Labels that were read from text, each in its commonest spelling. A `known` class stays as it is."""
+    written = [cell if isinstance(cell, str) else None for cell in cells.tolist()]
+    spellings = Counter(zip(column.values.tolist(), written, strict=True))
+    names: list[str | None] = [*column.names, None]
+    for (code, cell), _ in reversed(spellings.most_common()):
+        if code != BLANK and cell is not None:
+            names[code] = str(cell)
+    labels = np.array(names, dtype=object)[column.values]
+    if known is not None:
+        classes = set(known.tolist())
+        is_class = np.array([cell in classes for cell in written])
+        return replace(column, values=np.where(is_class, 0, column.values)), np.where(is_class, cells, labels)
+    markers = [(cell, count) for (code, cell), count in spellings.most_common()
+               if code == BLANK and cell and cell.strip()]
+    if markers and markers[0][1] >= _MANY_MARKED * len(cells):
+        marker, count = markers[0]
+        column = replace(column, doubt=f"has {quote(marker)} in {count:,} of {len(cells):,} rows, which were "
+                         "left out as missing. If that is a class, pass pandas.Categorical(y).")
+    return column, labels
+
+
+def _read_output(output: Any, task: str, rows: Array, known: Array | None) -> tuple[Column, Array]:
     """Some rows of one output: how they were read, and their values or labels."""
     cells = column_cells(output)[rows]
     if is_categorical(output) and task != "regression":
@@ -76,7 +99,7 @@ def _read_output(output: Any, task: str, rows: Array) -> tuple[Column, Array]:
     if task == "auto" and _are_class_names(cells, column):
         column = as_labels(find_texts(cells))
     if column.kind is Kind.LABELS:
-        return column, np.array([*column.names, None], dtype=object)[column.values]
+        return _as_classes(column, cells, known)
     if column.kind is Kind.BOOLEANS:
         return column, column.values == 1
     return column, column.values
@@ -84,20 +107,12 @@ def _read_output(output: Any, task: str, rows: Array) -> tuple[Column, Array]:
 
 def _outputs(y: Any, n_rows: int) -> list[Any]:
     """The columns of y."""
-    if is_frame(y):
-        shape = y.shape
-    elif hasattr(y, "shape") and not sparse.issparse(y):
-        shape = tuple(y.shape)
-    elif hasattr(y, "to_pylist"):
-        shape = (len(y),)
-    else:
+    y = at_hand(y)
+    if not (is_frame(y) or is_library_column(y)):
         y = y_as_array(y)
-        shape = y.shape
-    check_not_censored(y)
+    shape = tuple(y.shape) if hasattr(y, "shape") else (len(y),)
     check_y_shape(shape, n_rows)
-    if len(shape) == 1:
-        return [y]
-    return list(each_column(y if is_frame(y) else np.asarray(y)))
+    return [y] if len(shape) == 1 else list(each_column(y))
 
 # %% ../../nbs/inputs/13_task.ipynb #c7
 _N_CLASSES_SHOWN = 10
@@ -111,10 +126,16 @@ class RawResponse:
     rows: Array  # the position of each row in y
     has_classes: bool
     columns: dict[str, Column]  # how each output was read, under its name in a message
+    is_known: Array  # (row, output); where it is not, `values` repeats a known value
 
     def take(self, rows: Array) -> "RawResponse":
         """Some of the rows."""
-        return replace(self, values=self.values[rows], rows=self.rows[rows])
+        return replace(self, values=self.values[rows], rows=self.rows[rows], is_known=self.is_known[rows])
+
+    def only(self, output: int) -> "RawResponse":
+        """One output, on all the rows."""
+        return replace(self, values=self.values[:, [output]], is_known=self.is_known[:, [output]],
+                       columns=dict([list(self.columns.items())[output]]))
 
     def classes(self) -> list[Array] | None:
         """The classes of each output, or None for regression."""
@@ -130,7 +151,8 @@ class RawResponse:
     def describe_task(self, cure: str) -> str:
         """The task in a sentence. `cure` says how to ask for classes."""
         if self.has_classes:
-            return f"Task: classification into {'; and into '.join(map(_describe_classes, self.values.T))}."
+            outputs = (labels[known] for labels, known in zip(self.values.T, self.is_known.T, strict=True))
+            return f"Task: classification into {'; and into '.join(map(_describe_classes, outputs))}."
         levels = np.unique(self.values.astype(np.float64))
         if len(levels) == 2:
             return "Task: regression. y has two values, so classes would give the same shares."
@@ -153,20 +175,40 @@ def side_by_side(outputs: list[Array]) -> Array:
     return np.column_stack(outputs)
 
 
-def read_raw_y(y: Any, n_rows: int, task: str = "auto", rows: Array | None = None) -> RawResponse:
-    """Read a raw y, or some of its rows, and infer the task. The caller reports any fault."""
+def _usable_rows(is_known: Array, names: list[str], keeps_gaps: bool) -> Array:
+    """A mask of the rows that have every output, or with `keeps_gaps` any."""
+    for name, known in zip(names, is_known.T, strict=True):
+        if not known.any():
+            raise ValueError(f"{name} is missing in every row. Check that it is the right column.")
+    is_used = is_known.sum(axis=1) >= (1 if keeps_gaps else len(names))
+    if not is_used.any():
+        raise ValueError("No row has every output of y, and a forest pools its outputs. Fit one for each "
+                         "output, or use total_sobol, which measures each on its own rows.")
+    return is_used
+
+
+def read_raw_y(
+    y: Any, n_rows: int, task: str = "auto", rows: Array | None = None, keeps_gaps: bool = False,
+    classes: list[Array] | None = None,
+) -> RawResponse:
+    """Read a raw y, or some of its rows, and infer the task. The caller reports any fault.
+
+    `keeps_gaps` keeps the rows that lack only some outputs. `classes` are those of a fitted model.
+    """
     check_choice(task, "task", TASKS)
     rows = np.arange(n_rows) if rows is None else rows
-    columns, outputs = zip(*(_read_output(output, task, rows) for output in _outputs(y, n_rows)), strict=True)
+    given = _outputs(y, n_rows)
+    check_outputs(len(given), len(classes or given))
+    pairs = zip_longest(given, classes or [])
+    columns, outputs = zip(*(_read_output(output, task, rows, known) for output, known in pairs), strict=True)
     names = ["y"] if len(columns) == 1 else [f"Output {k} of y" for k in range(len(columns))]
     kinds = {column.kind for column in columns}
     if kinds & {Kind.DATES, Kind.TIMES}:
         raise TypeError("y holds dates or durations. Convert it to numbers, such as days.")
-    is_known = ~np.any([column.missing() for column in columns], axis=0)
+    is_known = ~np.column_stack([column.missing() for column in columns])
     if any(column.is_refused for column in columns):
         is_known[:] = True  # so that the faults of X in a stray's row are reported too
-    if not is_known.any():
-        raise ValueError("y is missing in every row. Check that y is the right column.")
+    is_used = _usable_rows(is_known, names, keeps_gaps)
     if task == "auto":
         has_classes = Kind.LABELS in kinds or kinds == {Kind.BOOLEANS}
     else:
@@ -176,5 +218,7 @@ def read_raw_y(y: Any, n_rows: int, task: str = "auto", rows: Array | None = Non
             found = column.fault or f"holds labels, such as {listed(map(quote, column.names))}."
             raise ValueError(f"Regression needs a numeric y, and {name} {found} For classes, pass "
                              "task='classification', or use a ForestClassifier.")
-    values = side_by_side([output[is_known] for output in outputs])
-    return RawResponse(values, rows[is_known], has_classes, dict(zip(names, columns, strict=True)))
+    lenders = np.where(is_known, np.arange(len(rows))[:, None], is_known.argmax(axis=0))[is_used]
+    values = side_by_side([output[each] for output, each in zip(outputs, lenders.T, strict=True)])
+    named = dict(zip(names, columns, strict=True))
+    return RawResponse(values, rows[is_used], has_classes, named, is_known[is_used])

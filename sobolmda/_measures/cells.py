@@ -13,44 +13,38 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
-from .._inputs.tables import Array, is_frame, take_rows
+from .._inputs.tables import Array, is_frame, take_rows, with_sparse_columns
 
 # %% ../../nbs/measures/15_cells.ipynb #a3d5dead
-def with_cells(X: Any, rows: Array, donors: Mapping[int, Array]) -> Any:
+def with_cells(X: Any, rows: Array, donors: Mapping[int, Array], keeps_index: bool = False) -> Any:
     """A new table of some rows of `X`, in which each column of `donors` is read from other rows."""
     taken = take_rows(X, rows)
     if hasattr(X, "iloc"):
-        taken = taken.reset_index(drop=True)
+        taken = taken.copy().reset_index(drop=True)  # all rows in their order would be a view
         for column, origins in donors.items():
             taken.isetitem(column, X.iloc[origins, column].reset_index(drop=True))
-        return taken
+        return taken.set_axis(X.index[rows]) if keeps_index else taken
     if is_frame(X):
         frame = nw.from_native(X, eager_only=True)
         columns = [frame[:, column][origins] for column, origins in donors.items()]
         return nw.from_native(taken, eager_only=True).with_columns(columns).to_native()
     if sparse.issparse(X):
-        return _with_sparse_cells(X, taken, donors)
+        parts = [X[:, [column]][origins] for column, origins in donors.items()]
+        return with_sparse_columns(taken, list(donors), parts) if donors else taken
     for column, origins in donors.items():
         taken[:, column] = np.asarray(X)[origins, column].reshape(taken[:, column].shape)
     return taken
-
-
-def _with_sparse_cells(X: Any, taken: Any, donors: Mapping[int, Array]) -> Any:
-    """A stored zero stays stored, since XGBoost tells it from one that is left out."""
-    if not donors:
-        return taken
-    others = np.setdiff1d(np.arange(X.shape[1]), list(donors))
-    parts = [taken[:, others], *(X[:, [column]][origins] for column, origins in donors.items())]
-    joined = sparse.hstack(parts, format="csr")[:, np.argsort(np.append(others, list(donors)))]
-    return type(taken)(joined.sorted_indices())
 
 # %% ../../nbs/measures/15_cells.ipynb #286238e1
 _CELLS_AT_ONCE = 2**21
 _MOST_ROWS = 2**14  # at once, since a model may make many more numbers of a row than the table has
 
 
-def batches(n_draws: int, n_rows: int, n_columns: int) -> Iterator[tuple[Array, Array]]:
+def batches(
+    n_draws: int, n_rows: int, n_columns: int, repeats_rows: bool = True
+) -> Iterator[tuple[Array, Array]]:
     """The draw and the row of each prediction, a bounded number at a time."""
-    size = int(np.clip(_CELLS_AT_ONCE // n_columns, 1, _MOST_ROWS))
+    most = _MOST_ROWS if repeats_rows else min(n_rows, _MOST_ROWS)
+    size = int(np.clip(_CELLS_AT_ONCE // n_columns, 1, most))
     for start in range(0, n_draws * n_rows, size):
         yield np.divmod(np.arange(start, min(start + size, n_draws * n_rows)), n_rows)

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .._checks.finishing import make_result
 from .._checks.hidden import Predictions
@@ -20,23 +19,18 @@ from sobolmda._checks.sharing import (
 )
 from .._dependence.dependence import Dependence
 from .._dependence.sampler import Donors
-from .._engine.parallel import run_with_progress
+from .._engine.parallel import one_blas_thread, run_with_progress
 from .._engine.scoring import Scores, per_row_array
+from .._inputs.containers import order_doubts
 from .._inputs.feature_groups import FeatureGroups, make_grouping
 from .._inputs.options import check_count, draw_seed
 from .._inputs.tables import Array
-from .any_model import HeldOut, hold_out, read_dependence
+from .any_model import HeldOut, hold_out, is_resampled, model_doubts, read_dependence
 from .cells import batches, with_cells
 from .._results.importance import Importance
 
 # %% ../../nbs/measures/13_conditional_mda.ipynb #333d99a4
 _DRAWS_AT_ONCE = 2**24  # of a row
-
-
-def _residuals(held: HeldOut) -> Array:
-    """Those of the rows as they are."""
-    parts = (rows for _, rows in batches(1, *held.X.shape))
-    return np.vstack([held.residuals(with_cells(held.X, rows, {}), rows) for rows in parts])
 
 
 @dataclass(frozen=True)
@@ -61,9 +55,12 @@ class _Redrawing:
         return rises / (2 * self.n_repeats), self.table.determiners(features)
 
     def _add_rises(self, rises: Array, donors: Donors, n_draws: int) -> None:
-        for draws, rows in batches(n_draws, *self.held.X.shape):
+        held = self.held
+        n_rows, n_targets = rises.shape
+        for draws, rows in batches(n_draws, n_rows, held.X.shape[1] + n_targets, not held.keeps_index):
             origins = {column: each[draws, rows] for column, each in donors.items()}
-            residuals = self.held.residuals(with_cells(self.held.X, rows, origins), rows)
+            predicted = held.predict(with_cells(held.X, rows, origins, held.keeps_index))
+            residuals = held.response.targets[rows] - predicted
             np.add.at(rises, rows, residuals**2 - self.residuals[rows] ** 2)
 
     def add_up(
@@ -107,9 +104,10 @@ def conditional_mda(
 
     Parameters
     ----------
-    model : fitted regressor or classifier
-        Anything with `predict`: a boosted model, a neural network, a Pipeline. One that has `classes_` is
-        scored by its probabilities, or by its votes if it has no `predict_proba`.
+    model : fitted regressor or classifier, or callable
+        Anything with `predict`, such as a boosted model, a neural network or a Pipeline; or a function from
+        a table to its predictions. Classes are scored by their probabilities, or by votes if there are none.
+        Predictions on another scale than y, such as logits, are mapped to it, with a warning.
     X_test : table of shape (n_samples, n_features)
         Rows that the model was not fitted on, in the form that it takes. The dependence among the columns
         is learnt from these rows, so there should be some hundreds.
@@ -163,18 +161,21 @@ def conditional_mda(
     'X3'
     """
     check_count(n_repeats, "n_repeats")
-    held = hold_out(model, X_test, y_test, sample_weight)
+    held, residuals, doubts = hold_out(model, X_test, y_test, sample_weight)
     grouping = make_grouping(held.labels, feature_groups)
     response = held.response
     table, reading = read_dependence(held, groups, draw_seed(random_state))
-    work = _Redrawing(held, table, _residuals(held), n_repeats)
+    work = _Redrawing(held, table, residuals, n_repeats)
     tasks = [np.sort(held.places[grouping.columns(group)]) for group in range(len(grouping.names))]
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         measured = run_with_progress(_Redrawing.measure, work, tasks, n_jobs, "Redrawing", progress)
         scores, determined_by = work.add_up(measured, len(tasks), per_row)
 
-    result = make_result(scores, response, grouping.names, "Conditional MDA", is_resampled=held.is_resampled,
-                         groups=table.rows.groups)
+    is_idle = ~scores.rise.any(axis=1) & np.array([not names for names in determined_by])
+    doubts += order_doubts(X_test=X_test, y_test=y_test, sample_weight=sample_weight, groups=groups)
+    doubts += model_doubts(held, scores, grouping.outside(is_idle))
+    result = make_result(scores, response, grouping.names, "Conditional MDA", doubts,
+                         is_resampled=is_resampled(model), groups=table.rows.groups)
     result = replace(result, per_output=np.maximum(np.asarray(result.per_output), 0), reading=reading,
                      determined_by=determined_by)
     members = grouping.members[:, np.argsort(held.places)[table.inputs.sources]]

@@ -18,12 +18,14 @@ from .._engine.parallel import run_with_progress
 from .._engine.refitting import Sample, read_once, read_sample, refit, template
 from .._forests.grown import GrownForest
 from .._inputs.column_types import is_numeric
+from .._inputs.containers import as_table, with_order_doubts
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.memory import require_memory
 from .._inputs.options import check_count, check_share, draw_seed
 from .._inputs.reading import RawTable, read_table
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
 from .._inputs.rows import Rows, Split, number_groups, read_groups
-from .._inputs.tables import Array, as_table
+from .._inputs.tables import Array
 from sobolmda._measures.calling import (
     call_measure,
     drawn_groups,
@@ -43,6 +45,8 @@ from .._results.warning import warn
 _SHARE = 0.6  # b / n
 _LEAST_ROWS = 20
 _LEAST_GROUPS = 5
+_BYTES_PER_RUN = 200  # of Python's objects
+_BYTES_PER_VALUE = 24  # with two copies, for the spread
 _MOST_STRATA = 10  # with no model to tell, a numeric y with up to this many values may be classes
 
 
@@ -232,6 +236,9 @@ def confidence_intervals(
         random_state = draw_seed(None)
     seed = draw_seed(random_state)
     X = as_table(X)
+    n_values = X.shape[1] if len(X.shape) > 1 else 1
+    require_memory(n_subsamples * (_BYTES_PER_RUN + _BYTES_PER_VALUE * n_values),
+                   f"n_subsamples={n_subsamples:,}", "Lower it: a few dozen are enough.")
     model = template(forest, seed) if needs_forest(importance) else None
     sample, strata = _read_strata(importance, model, X, y, sample_weight)
     if len(strata) < _LEAST_ROWS:
@@ -245,8 +252,8 @@ def confidence_intervals(
     result = call_measure(importance, fitted, replace(sample, y=y), feature_groups, random_state, n_jobs)
     if not isinstance(result, Importance):
         raise TypeError(f"importance must return an Importance; got {type(result).__name__}.")
-    if numbers is not None:
-        result = with_notes(result, [*group_doubts(importance, fitted), *notes_of(result)])
+    notes = with_order_doubts(notes_of(result), X=X, y=y, sample_weight=sample_weight, groups=groups)
+    result = with_notes(result, notes if numbers is None else [*group_doubts(importance, fitted), *notes])
     if takes_read_table(importance):
         sample, _, _ = read_once(model, sample)
 

@@ -13,12 +13,17 @@ import numpy as np
 
 from .._engine.passes import Kernel
 from .._forests.ensemble import Tree, goes_left
+from .._inputs.memory import require_memory
 from .._inputs.options import check_count
 from .._inputs.tables import Array
 from .._kernels.permutation import Permutation
 from .._kernels.traversal import RoutedTree
 
 # %% ../../nbs/measures/07_permutation.ipynb #c5
+_BYTES_PER_DONOR = 4
+_BYTES_PER_REPEAT = 500  # of Python's objects
+
+
 def draw_donors(seed: int, index: int, is_query: Array) -> Array:
     """A donor for each row: a random permutation of the queries. Other rows get 0."""
     queries = np.flatnonzero(is_query)
@@ -43,6 +48,8 @@ def tree_permutations(seed: int) -> Kernel:
 def forest_permutations(seed: int, n_rows: int, n_repeats: int) -> list[Kernel]:
     """A kernel for each repeat, in which all trees share one permutation of all rows."""
     check_count(n_repeats, "n_repeats")
+    require_memory(n_repeats * (_BYTES_PER_REPEAT + _BYTES_PER_DONOR * n_rows), f"n_repeats={n_repeats:,}",
+                   "Lower it: a few are enough.")
     return [partial(_by_forest, draw_donors(seed, k, np.ones(n_rows))) for k in range(n_repeats)]
 
 # %% ../../nbs/measures/07_permutation.ipynb #c7

@@ -17,28 +17,25 @@ from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from .._checks.finishing import make_result, row_doubts
+from .._checks.scale import describe_links, find_links
 from .._engine.parallel import run_with_progress
-from sobolmda._engine.refitting import (
-    Sample,
-    make_folds,
-    predict_targets,
-    read_once,
-    read_sample,
-    refit,
-    template,
-)
+from .._engine.predictions import predict_targets
+from .._engine.refitting import Sample, make_folds, read_once, read_sample, refit, template
 from .._engine.removal import keep_columns
 from .._engine.scoring import Scores, per_row_array
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts, resamples
+from .._inputs.containers import order_doubts
 from .._inputs.encoding import numbers_of
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
+from .._inputs.fillers import filler_doubts
 from .._inputs.notes import Note
 from .._inputs.options import draw_seed
 from .._inputs.response import Response
 from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
 from .._results.importance import Importance
+from .._results.warning import quiet
 
 # %% ../../nbs/measures/09_retrain.ipynb #c4
 @dataclass(frozen=True)
@@ -70,7 +67,8 @@ class _Retraining:
             sample = replace(self.sample, weights=self.response.weights)
         train, test = self.folds[fold]
         fitted = refit(model, sample.rows(train))
-        predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
+        with quiet():  # a fold may well hold labels that are new to it
+            predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
         return self.response.targets[test] - predicted
 
     def compare(self, residuals: Iterator[Array], per_row: bool) -> Scores:
@@ -178,12 +176,17 @@ def retrain_mda(
     sample, response = read_sample(model, X, y, sample_weight, groups)
     grouping = make_grouping(feature_labels(sample.X), feature_groups)
     folds = make_folds(cv, sample, response, seed)
+    table = sample.X
     sample, reading, doubts = read_once(model, sample)
     work = _Retraining(model, sample, response, grouping, folds)
     residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
     parts = list(all_parts(model))
     scores = work.compare(residuals, per_row)
+    doubts += order_doubts(X=X, y=y, sample_weight=sample_weight, groups=groups)
+    doubts += filler_doubts(table, response, is_used=grouping.outside(np.abs(scores.rise).sum(axis=1) == 0))
     doubts += frozen_doubts(parts)
+    links = find_links(response.targets - scores.residuals, response, scores.counts)
+    doubts += describe_links(links, response, is_applied=False)
     if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
         X = sample.X.matrix if isinstance(sample.X, Encoded) else sample.X
         about_rows = row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)

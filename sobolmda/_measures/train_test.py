@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from .._checks.finishing import forest_result
+from .._checks.seen_rows import seen_doubts
+from .._engine.predictions import predict_targets
 from .._engine.problem import Problem, prepare
-from .._engine.refitting import predict_targets
 from .._engine.scoring import Scores, score
 from .._forests.pipelines import align_columns, copy_table
 from .._forests.wrappers import open_model
+from .._inputs.containers import as_table
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_choice, draw_seed
-from .._inputs.tables import as_table
 from .permutation import forest_permutations
 from .._results.importance import Importance
 
@@ -26,15 +27,12 @@ from .._results.importance import Importance
 _SAME_PREDICTIONS = 1e-4  # mean squared difference over Var(y); it allows for a library that uses float32
 
 
-def _check_predictions(forest: Any, X_test: Any, problem: Problem, scores: Scores) -> None:
+def _check_predictions(forest: Any, X: Any, problem: Problem, scores: Scores) -> None:
     """Refuse a foreign model that does not predict the mean of its trees."""
     response = problem.response
     method = "predict" if response.classes is None else "predict_proba"
     if problem.ensemble.foreign is None or not hasattr(forest, method):
         return
-    X = as_table(X_test)
-    if len(X.shape) == 2:  # documents have no columns
-        X, _ = align_columns(open_model(forest).first, X)
     residuals = response.targets - predict_targets(forest, copy_table(X), response)
     difference = np.mean((residuals - scores.residuals) ** 2, axis=0) @ response.column_weights
     if not difference <= _SAME_PREDICTIONS * response.variance:
@@ -120,5 +118,10 @@ def train_test_mda(
     with prepare(forest, X_test, y_test, feature_groups, sample_weight, held_out=True) as problem:
         kernels = forest_permutations(draw_seed(random_state), problem.table.n_rows, n_repeats)
         scores = score(problem, kernels, method, per_row=per_row, n_jobs=n_jobs, progress=progress)
-    _check_predictions(forest, X_test, problem, scores)
-    return forest_result(scores, problem, method, scale, factor=2)
+    opened = open_model(forest)
+    X, _, _ = problem.ensemble.read_rows(as_table(X_test), y_test, sample_weight)
+    if len(X.shape) == 2:  # documents have no columns
+        X, _ = align_columns(opened.first, X)
+    _check_predictions(forest, X, problem, scores)
+    doubts = seen_doubts(opened, X, scores, problem.response)
+    return forest_result(scores, problem, method, scale, factor=2, doubts=doubts)

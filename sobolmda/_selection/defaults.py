@@ -11,7 +11,7 @@ from typing import Any
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils import get_tags
 
-from .._engine.fit_options import requests
+from .._engine.fit_options import requested_name
 from .._forests.grown import GrownForest
 
 # %% ../../nbs/selection/05_defaults.ipynb #c3
@@ -42,6 +42,6 @@ def inherit_requests(request: Any, estimator: Any, methods: list[str]) -> Any:
     for method in methods:
         own = getattr(request, method)
         for option, alias in dict(own.requests).items():
-            if alias is None and requests(estimator, method, option):
-                own.add_request(param=option, alias=True)
+            if alias is None and (name := requested_name(estimator, method, option)):
+                own.add_request(param=option, alias=True if name == option else name)
     return request

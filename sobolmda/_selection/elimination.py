@@ -14,28 +14,25 @@ import numpy as np
 from sklearn.base import MetaEstimatorMixin
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.model_selection import PredefinedSplit
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks.chance import NO_FIT, fit_doubts
 from .._engine.parallel import count_workers, progress_bar, run_in_order
 from .._engine.refitting import make_folds, read_once, read_sample, template
 from .._engine.scoring import Scores
+from .._forests.grown import GrownForest
 from .._forests.leaks import frozen_doubts
 from .._forests.wrappers import all_parts
 from .._growing.estimators import ForestClassifier, ForestRegressor
+from .._inputs.containers import as_table, order_doubts
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.fillers import filler_doubts
+from .._inputs.fitted_names import keep_columns_of_fit
 from .._inputs.notes import Note, texts
 from .._inputs.options import check_choice, check_count, draw_seed
-from .._inputs.reading import check_faults, choose_rows, describe_outputs
+from .._inputs.reading import check_faults, choose_rows, describe_outputs, free_text_doubts
 from .._inputs.rows import read_groups
-from sobolmda._inputs.tables import (
-    Array,
-    as_table,
-    check_not_empty,
-    converts_to_numbers,
-    feature_labels,
-    take_rows,
-)
+from .._inputs.tables import Array, check_not_empty, converts_to_numbers, feature_labels, take_rows
 from .._measures.calling import is_own_measure, takes_read_table
 from .._measures.sobol_mda import sobol_mda
 from .._results.warning import warn
@@ -222,13 +219,13 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
         plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
         folds = self._folds(plan, used)
+        table = plan.sample.X
         if takes_read_table(self.importance):
             sample, reading, about_columns = read_once(plan.model, plan.sample)
             plan = replace(plan, sample=sample)
             self.reading_ += reading
             doubts += about_columns
         final, *validated = self._eliminate(plan, [all_rows, *folds])
-        warn(texts([*doubts, *_run_doubts(plan, final, validated, folds)]))
         for stale in ("cv_results_", "selection_frequency_"):
             self.__dict__.pop(stale, None)
         chosen_step = len(plan.sizes) - 1
@@ -240,23 +237,26 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
         self.ranking_ = 1 + np.maximum(chosen_step - final.last_steps, 0)
         self.support_ = self.ranking_ == 1
         self.n_features_ = int(self.support_.sum())
+        if isinstance(plan.model, GrownForest):
+            doubts += free_text_doubts(table, np.flatnonzero(~self.support_))
+        warn(texts([*doubts, *_run_doubts(plan, final, validated, folds)]))
         return self
 
     def _plan(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> tuple[Plan, Array, list[Note]]:
-        """Check the options and the data. Also returns a mask of the rows used, and doubts about y."""
+        """Check the options and the data. Also returns a mask of the rows used, and doubts about the data."""
         check_choice(self.rule, "rule", ("best", "one_se"))
         X = as_table(X)
         seed = draw_seed(self.random_state)
         labels = feature_labels(X)
-        validate_data(self, X, y, skip_check_array=True)
+        keep_columns_of_fit(self, X, y)
         check_not_empty(X)
         model = self.estimator
         used = np.ones(X.shape[0], bool)
-        doubts = []
+        doubts = list(order_doubts(X=X, y=y, sample_weight=sample_weight, groups=groups))
         self.reading_: tuple[str, ...] = ()
         if model is None:
             raw_y, weights, about_rows = choose_rows(y, len(used), "auto", sample_weight, keeps_zeros=True)
-            doubts = check_faults(raw_y.columns)
+            doubts += check_faults(raw_y.columns)
             about_task = raw_y.describe_task("give y a categorical type")
             self.reading_ = (about_task, about_rows, *describe_outputs(raw_y))
             model = self._default_forest(X, raw_y.has_classes)
@@ -267,6 +267,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
             sample_weight = weights
         model = template(model, seed)
         sample, response = read_sample(model, X, y, sample_weight, groups)
+        doubts += filler_doubts(sample.X, response)
         units = make_units(labels, self.feature_groups)
         plan = Plan(
             model=model,

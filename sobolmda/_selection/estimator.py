@@ -13,17 +13,19 @@ import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks.sharing import without_advice
 from .._engine.refitting import Sample, refit, template
 from .._forests.grown import GrownForest
 from .._growing.estimators import ForestRegressor
+from .._inputs.containers import as_table, with_order_doubts
+from .._inputs.fitted_names import keep_columns_of_fit
 from .._inputs.notes import Note
 from .._inputs.options import draw_seed
 from .._inputs.response import check_not_censored, read_weights, y_as_array
 from .._inputs.rows import read_groups
-from .._inputs.tables import Array, as_table, count_columns
+from .._inputs.tables import Array, count_columns
 from .._inputs.task import read_raw_y
 from .._measures.calling import group_doubts
 from .._measures.sobol_mda import sobol_mda
@@ -130,7 +132,7 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
         check_not_censored(y)
         X = as_table(X)
         n_features = count_columns(X)
-        validate_data(self, X, y, skip_check_array=True)
+        keep_columns_of_fit(self, X, y)
         model = self.estimator
         if model is None:
             _check_quantity(y, X.shape[0])
@@ -149,6 +151,7 @@ class SobolMDA(MetaEstimatorMixin, BaseEstimator):
             notes = list(map(Note.for_call_with_groups, notes))
         if groups is not None:
             notes = [*group_doubts(sobol_mda, self.estimator_), *notes]
+        notes = with_order_doubts(notes, X=X, y=y, sample_weight=sample_weight, groups=groups)
         result = with_notes(result, notes)
         warn(result.notes)
         self.importance_ = result

@@ -11,16 +11,19 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from sklearn.utils.validation import validate_data
-from threadpoolctl import threadpool_limits
 
 from .._dependence.dependence import Dependence
+from .._engine.parallel import one_blas_thread
 from .._growing.estimators import ForestRegressor
+from .._inputs.containers import as_table
 from .._inputs.feature_groups import FeatureGroups
+from .._inputs.fitted_names import keep_columns_of_fit
 from .._inputs.notes import DOUBT, Note
 from .._inputs.options import check_share, draw_seed
-from .._inputs.tables import Array, as_table, check_not_empty, count_columns
+from .._inputs.reading import free_text_doubts
+from .._inputs.tables import Array, check_not_empty, count_columns
 from .._learners.basis import make_basis
+from .._predicting.outputs import parts_of
 from .._predicting.steps import fit_all_features
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import notes_of, with_notes
@@ -29,7 +32,7 @@ from .defaults import inherit_tags
 from .selector import Selector
 from .steps import make_units
 from .units import replacing_units
-from .._significance.procedure import run_tests
+from .._significance.procedure import TEST_BYTES, run_tests
 
 # %% ../../nbs/selection/03_significant.ipynb #3d00ec93
 _LEVEL = 0.95  # of the intervals in `importance_`
@@ -56,7 +59,8 @@ def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int |
     """Doubts about a selection that predicts much worse than the whole table."""
     if support.all() or r2 < _LEAST_LOST:
         return
-    kept_r2 = _kept_r2(problem, support, n_jobs)
+    fits = [(_kept_r2(part.problem, support, n_jobs), part.variance) for part in parts_of(problem)]
+    kept_r2 = np.average([fit for fit, _ in fits], weights=[variance for _, variance in fits])
     if r2 - kept_r2 > max(_MOST_LOST * r2, _LEAST_LOST):
         yield Note("accuracy lost", DOUBT,
                    f"The columns that are kept have an R2 of {kept_r2:.3f}, and all of them {r2:.3f}. The "
@@ -164,11 +168,12 @@ class SelectSignificant(Selector):
         check_share(self.fdr, "fdr", 0.1)
         X = as_table(X)
         count_columns(X)
-        validate_data(self, X, y, skip_check_array=True)
+        keep_columns_of_fit(self, X, y)
         check_not_empty(X)
         seed = draw_seed(self.random_state)
-        problem, _ = prepare_table(X, y, self.task, self.feature_groups, sample_weight, groups, seed)
-        with quiet(), threadpool_limits(1, "blas"):
+        problem, _ = prepare_table(X, y, self.task, self.feature_groups, sample_weight, groups, seed,
+                                   self.n_jobs, TEST_BYTES)
+        with quiet(), one_blas_thread():
             if self.feature_groups is None:
                 units = replacing_units(problem)
             else:
@@ -180,6 +185,7 @@ class SelectSignificant(Selector):
             support = np.isin(np.arange(X.shape[1]), units.members[passed].indices)
             doubts = list(_loss_doubts(problem, support, result.r2, self.n_jobs))
 
+        doubts += free_text_doubts(X, np.flatnonzero(~support))
         self.importance_ = with_notes(result, [*notes_of(result), *doubts])
         warn(self.importance_.notes)
         self.feature_groups_ = {name: units.columns(unit).tolist() for unit, name in enumerate(units.names)}

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.refitting import Sample, predict_targets, refit
+from .._engine.predictions import predict_targets
+from .._engine.refitting import Sample, refit
 from .._engine.removal import keep_columns
 from .._forests.grown import GrownForest
 from .._forests.models import MIXED
@@ -30,6 +31,7 @@ from sobolmda._measures.calling import (
     needs_test_rows,
 )
 from .._results.importance import Importance, notes_of
+from .._results.warning import quiet
 from .defaults import default_forest
 
 # %% ../../nbs/selection/04_steps.ipynb #c5
@@ -102,7 +104,8 @@ class Plan:
             fitted = None
             if test is not None:
                 fitted = refit(model, sample.rows(train))
-                predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
+                with quiet():  # a fold may well hold labels that are new to it
+                    predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
                 errors[step] = self.response.loss(predicted, test) / self.response.variance
                 residuals[step] = self.response.targets[test] - predicted
             if step + 1 < len(self.sizes):

@@ -12,7 +12,7 @@ from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_share, draw_seed
 from .._predicting.table_problem import prepare_table
 from .._results.importance import Importance
-from .procedure import run_tests
+from .procedure import TEST_BYTES, run_tests
 
 # %% ../../nbs/significance/01_sobol_test.ipynb #364f34a9
 def sobol_test(
@@ -92,5 +92,7 @@ def sobol_test(
     [0, 3]
     """
     check_share(level, "level", 0.95)
-    problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state))
+    seed = draw_seed(random_state)
+    problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs,
+                                   TEST_BYTES)
     return run_tests(problem, asked, feature_groups is not None, level, per_row, n_jobs, progress)
