@@ -205,6 +205,12 @@ def test_classes_come_back_as_given(labels):
     assert cross_val_score(forest, X, y, scoring="accuracy", cv=2).min() > 0.9
 
 
+def test_the_classes_of_the_fit_decide_what_a_marker_is():
+    y = np.array(["NA", "EU", "APAC"])[np.digitize(X["a"], [0, 1])]
+    forest = ForestClassifier(20, random_state=0).fit(X, np.where(y == "NA", None, y))
+    assert forest.score(X, y) == forest.score(X[y != "NA"], y[y != "NA"]) > 0.95
+
+
 def test_a_common_marker_among_classes_is_doubted():
     y = np.array(["NA", "Europe", "Asia"])[np.digitize(X["a"], [0, 1])]
     with pytest.warns(SobolMDAWarning, match=r"'NA' in 1\d\d of 300 rows.*pandas.Categorical\(y\)"):

@@ -248,7 +248,7 @@ def parse_dates(texts: Sequence[str]) -> Parsed | None:
     def match_moment(text: str) -> re.Match[str] | None:
         match = _MOMENT.fullmatch(text.lower())
         day = _written_day(match)
-        if match and not day and not match["second"] and "-" in (match["zone"] or ""):  # a span
+        if not day and match and not match["second"] and "-" in (match["zone"] or ""):  # a span
             return None
         return match if _DAYS_LONG.fullmatch(day) or read_day(day) != _Day() else None
 

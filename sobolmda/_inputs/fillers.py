@@ -86,7 +86,7 @@ def _find_codes(values: Array) -> tuple[list[float], int]:
             n_rows = counts[inwards][:n_codes]
             if not (_may_be_code(codes) & (sign * codes > 0)).all():
                 break
-            if n_rows.max() >= _LEAST_CODED and _stand_apart(codes, others):
+            if n_rows[0] >= _LEAST_CODED and _stand_apart(codes, others):
                 return codes.tolist(), int(n_rows.sum())
     return [], 0
 
@@ -122,13 +122,21 @@ def _numeric_blocks(X: Any) -> Iterator[tuple[Sequence[int], Array]]:
                     if holds_numbers(raw))
 
 
+def _screen(block: Array) -> tuple[Array, Array]:
+    """Masks of the columns that may count the rows, and of those that may have a code."""
+    low, high = extremes(block)
+    may_have_code = np.zeros(block.shape[1], bool)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for end in (low, high):
+            if (is_candidate := _may_be_code(end) & (high - low > _STEPS)).any():
+                may_have_code |= is_candidate & (np.count_nonzero(block == end, axis=0) >= _LEAST_CODED)
+        return _may_count(low, high, len(block)), may_have_code
+
+
 def _suspects(X: Any) -> Iterator[tuple[int, Array, bool]]:
     """The position and the values of each column that may be either kind, and whether it may count."""
     for positions, block in _numeric_blocks(X):
-        low, high = extremes(block)
-        with np.errstate(invalid="ignore", over="ignore"):
-            may_count = _may_count(low, high, len(block))
-            may_have_code = (_may_be_code(low) | _may_be_code(high)) & (high - low > _STEPS)
+        may_count, may_have_code = _screen(block)
         for k in np.flatnonzero(may_count | may_have_code).tolist():
             yield positions[k], block[:, k].astype(np.float64), may_count[k]
 
@@ -149,9 +157,9 @@ def filler_doubts(
     has_weight = response.weights > 0
     coded: list[tuple[str, list[str]]] = []
     if response.classes is None:
-        names = ["y"] if response.y.shape[1] == 1 else map(quote, response.output_names)
-        for name, values in zip(names, response.y[has_weight].T, strict=True):
-            coded += _describe_codes(name, values.astype(np.float64))
+        names = ["y"] if response.y.shape[1] == 1 else list(map(quote, response.output_names))
+        for output, values, _ in _suspects(response.y[has_weight].astype(np.float64)):
+            coded += _describe_codes(names[output], values)
     shares = {}
     for position, values, may_count in _suspects(X):
         labels = labels or feature_labels(X)

@@ -21,6 +21,7 @@ _FACTORS = {name: 10.0**power for power, names in {
 _WORDS = "|".join(name for name in _FACTORS if len(name) > 1)
 _SIGNS = "".join(name for name in _FACTORS if not name.isascii())
 _MAGNITUDE = re.compile(rf"(?<=\d) ?(?:(?:(?i:{_WORDS})s?\.?|[kKmMbBT])(?![\w/])|[{_SIGNS}])")
+_TO_ZERO = str.maketrans("123456789", "0" * 9)
 _ONLY_FOR_MONEY = {"m", "b"}
 _MAY_BE_UNITS = {" K", " M", "B", " B", "T", " T"}
 ALL_MAGNITUDES = "all"
@@ -36,7 +37,8 @@ def _factor(written: str, which: str) -> float:
 
 def find_magnitudes(texts: Sequence[str], is_money: bool) -> str:
     """Which magnitudes a column's texts are read with; the empty text if they have none."""
-    found = set(_MAGNITUDE.findall("\n".join(texts)))
+    shapes = set("\n".join(texts).translate(_TO_ZERO).split("\n"))  # far fewer than the texts
+    found = set(_MAGNITUDE.findall("\n".join(shapes)))
     if is_money:
         return ALL_MAGNITUDES if found else ""
     found = {written for written in found if written.strip() not in _ONLY_FOR_MONEY}

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import stats
 
 from .cells import CLEAR_SHARE, LONGEST_PARSED, Fault, Parsed, match_all, pick, quote
-from .magnitudes import find_magnitudes, split_magnitudes
-from .tables import Array
+from .magnitudes import ALL_MAGNITUDES, find_magnitudes, split_magnitudes
+from .tables import Array, spread_rows
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c4
 _CURRENCY = (
@@ -173,7 +173,7 @@ def _unit_doubt(numbers: list[_Number], values: Array, texts: Sequence[str]) -> 
 
 # %% ../../nbs/inputs/09_numbers.ipynb #c10
 _LEAST_CODE_WIDTH = 5  # as of a postal code
-_N_LOOKED_AT = 100  # texts, for a currency
+_N_LOOKED_AT = 100  # texts, for a number and for a currency
 
 
 def _are_padded_codes(texts: Sequence[str]) -> bool:
@@ -254,8 +254,10 @@ def parse_numbers(texts: Sequence[str]) -> Parsed | None:
     """The number in each of a column's distinct texts; None if they are not clearly numbers."""
     if _are_padded_codes(texts):
         return None
-    short = [text for text in texts if len(text) <= LONGEST_PARSED]
-    magnitudes = find_magnitudes(short, is_money=bool(re.search(_CURRENCY, "\n".join(short[:_N_LOOKED_AT]))))
+    sample = [texts[k][:LONGEST_PARSED] for k in spread_rows(len(texts), _N_LOOKED_AT)]
+    if not any(_match(text) or _match_rest(text, ALL_MAGNITUDES) for text in sample):
+        return None
+    magnitudes = find_magnitudes(texts, is_money=bool(re.search(_CURRENCY, "\n".join(sample))))
     return (_parse(texts, magnitudes) if magnitudes else None) or _parse(texts, "")
 
 

@@ -239,6 +239,8 @@ def _class_response(
 def find_classes(values: Array) -> list[Array]:
     """The sorted labels of each output."""
     try:
+        if values.dtype == object:  # which are slow to sort
+            return [np.unique(np.fromiter(set(column), object)) for column in values.T]
         return [np.unique(column) for column in values.T]
     except TypeError as error:
         raise ValueError("y mixes text and numbers. Convert its labels to one type.") from error

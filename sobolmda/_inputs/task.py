@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .cells import find_texts, listed, quote
+from .cells import find_texts, is_marker, listed, quote
 from sobolmda._inputs.column_types import (
     column_cells,
     each_column,
@@ -59,7 +59,10 @@ def _as_given(cells: Array, kind: Kind) -> tuple[Column, Array]:
 
 
 def _as_classes(column: Column, cells: Array, known: Array | None) -> tuple[Column, Array]:
-    """Labels that were read from text, each in its commonest spelling. A `known` class stays as it is."""
+    """Labels that were read from text, each in its commonest spelling.
+
+    Beside the `known` classes of a fit, such a class is always a label, and any other marker never is.
+    """
     written = [cell if isinstance(cell, str) else None for cell in cells.tolist()]
     spellings = Counter(zip(column.values.tolist(), written, strict=True))
     names: list[str | None] = [*column.names, None]
@@ -70,7 +73,9 @@ def _as_classes(column: Column, cells: Array, known: Array | None) -> tuple[Colu
     if known is not None:
         classes = set(known.tolist())
         is_class = np.array([cell in classes for cell in written])
-        return replace(column, values=np.where(is_class, 0, column.values)), np.where(is_class, cells, labels)
+        is_marked = np.array([*map(is_marker, column.names), True])[column.values]
+        codes = np.where(is_class, 0, np.where(is_marked, BLANK, column.values))
+        return replace(column, values=codes), np.where(is_class, cells, labels)
     markers = [(cell, count) for (code, cell), count in spellings.most_common()
                if code == BLANK and cell and cell.strip()]
     if markers and markers[0][1] >= _MANY_MARKED * len(cells):
@@ -179,7 +184,7 @@ def _usable_rows(is_known: Array, names: list[str], keeps_gaps: bool) -> Array:
     """A mask of the rows that have every output, or with `keeps_gaps` any."""
     for name, known in zip(names, is_known.T, strict=True):
         if not known.any():
-            raise ValueError(f"{name} is missing in every row. Check that it is the right column.")
+            raise ValueError(f"{name} is missing in every row. Check that y is the right column.")
     is_used = is_known.sum(axis=1) >= (1 if keeps_gaps else len(names))
     if not is_used.any():
         raise ValueError("No row has every output of y, and a forest pools its outputs. Fit one for each "

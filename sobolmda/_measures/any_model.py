@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from .._checks.scale import Link, apply_links, describe_links, find_links
+from .._checks.scale import ScaleMap, apply_maps, describe_maps, find_maps
 from .._checks.seen_rows import seen_doubts
 from .._dependence.dependence import Dependence
 from .._engine.libraries import Adapter, adapt
@@ -128,12 +128,12 @@ class HeldOut:
     n_given: int
     response: Response
     keeps_index: bool
-    links: list[Link]
+    maps: list[ScaleMap]
 
     def predict(self, X: Any) -> Array:
         """What the model predicts from a table, as target columns on the scale of y."""
         with quiet():  # the doubts of our own forests become notes of the result
-            return apply_links(self.links, _finite(self.model, predict_targets(self.model, X, self.response)))
+            return apply_maps(self.maps, _finite(self.model, predict_targets(self.model, X, self.response)))
 
 
 def _finite(model: Any, predicted: Array) -> Array:
@@ -176,9 +176,9 @@ def hold_out(model: Any, X_test: Any, y_test: Any, sample_weight: Any) -> tuple[
         predicted = _in_batches(held.predict, X, keeps_index, response.targets.shape[1])
     else:
         predicted = _finite(model, as_targets(model, given, len(rows), response))
-    links = find_links(predicted, response)
-    doubts += describe_links(links, response, is_applied=True)
-    return replace(held, links=links), response.targets - apply_links(links, predicted), doubts
+    maps = find_maps(predicted, response)
+    doubts += describe_maps(maps, response, is_applied=True)
+    return replace(held, maps=maps), response.targets - apply_maps(maps, predicted), doubts
 
 
 def model_doubts(held: HeldOut, scores: Scores, is_used: Array) -> Iterator[Note]:

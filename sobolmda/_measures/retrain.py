@@ -17,7 +17,7 @@ from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from .._checks.finishing import make_result, row_doubts
-from .._checks.scale import describe_links, find_links
+from .._checks.scale import describe_maps, find_maps
 from .._engine.parallel import run_with_progress
 from .._engine.predictions import predict_targets
 from .._engine.refitting import Sample, make_folds, read_once, read_sample, refit, template
@@ -185,8 +185,8 @@ def retrain_mda(
     doubts += order_doubts(X=X, y=y, sample_weight=sample_weight, groups=groups)
     doubts += filler_doubts(table, response, is_used=grouping.outside(np.abs(scores.rise).sum(axis=1) == 0))
     doubts += frozen_doubts(parts)
-    links = find_links(response.targets - scores.residuals, response, scores.counts)
-    doubts += describe_links(links, response, is_applied=False)
+    maps = find_maps(response.targets - scores.residuals, response, scores.counts)
+    doubts += describe_maps(maps, response, is_applied=False)
     if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
         X = sample.X.matrix if isinstance(sample.X, Encoded) else sample.X
         about_rows = row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)
