@@ -11,7 +11,7 @@ import xgboost
 from catboost import CatBoostClassifier, CatBoostRegressor
 from scipy.special import expit, softmax
 from sklearn import config_context
-from sklearn.base import clone
+from sklearn.base import RegressorMixin, clone
 from sklearn.cluster import KMeans
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
@@ -130,6 +130,16 @@ def test_classes_however_a_model_declares_them():
         assert measure(other, X, labels).values == pytest.approx(expected)
     votes = measure(lambda table: np.where(model.predict(table), "up", "down"), X, np.where(y, "up", "down"))
     assert votes.values == pytest.approx(measure(model.predict, X, y).values)
+
+
+def test_a_mixin_without_tags_and_a_function_of_the_wrong_shape():
+    class Handmade(RegressorMixin):
+        predict = staticmethod(signal)
+
+    assert measure(Handmade(), X, Y).values == pytest.approx(TRUTH, abs=0.07)
+    for wrong in (lambda table: 1.0, lambda table: signal(table)[1:]):
+        with pytest.raises(ValueError, match="predicts the shape"):
+            measure(wrong, X, Y)
 
 
 def test_the_conventions_of_xgboost():

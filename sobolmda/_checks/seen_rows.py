@@ -59,7 +59,8 @@ def _beats_out_of_bag(forest: Any, scores: Scores, response: Response) -> str | 
 
 def _fills_leaves(opened: Opened, X: Any) -> str | None:
     try:
-        leaves = adapt(opened.model).leaves(transform(opened.steps, X))
+        model = adapt(opened.model)
+        leaves = model.leaves(transform(opened.steps, X)) if model.has_trees() else None
     except Exception:  # each library has its own, as for a booster that has no trees
         return None
     if leaves is None or not leaves.trained.any():
@@ -73,7 +74,8 @@ def _fills_leaves(opened: Opened, X: Any) -> str | None:
         log_chance = stats.multinomial.logpmf(counts, counts.sum(), trained / trained.sum())
     else:
         log_chance = stats.poisson.logsf(trained - 1, expected).sum()
-    return "they fill the leaves of its first tree as those did" if log_chance < np.log(_BY_CHANCE) else None
+    is_beyond_chance = log_chance < np.log(_BY_CHANCE)
+    return "they fill the leaves of its first tree as its training rows did" if is_beyond_chance else None
 
 
 def seen_doubts(opened: Opened, X: Any, scores: Scores, response: Response) -> Iterator[Note]:

@@ -10,6 +10,7 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.exceptions import NotFittedError
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.validation import check_is_fitted
@@ -59,26 +60,40 @@ class Adapter:
         classes = getattr(self.model, "classes_", None)
         return classes if classes is not None and len(classes) else None
 
+    def is_regressor(self) -> bool:
+        """Whether it says that it predicts quantities."""
+        return isinstance(self.model, BaseEstimator) and is_regressor(self.model)
+
+    def has_trees(self) -> bool:
+        """Whether it may have `leaves`."""
+        first = self._first_tree()
+        is_tree = isinstance(first, DecisionTreeRegressor | DecisionTreeClassifier)
+        return is_tree and not hasattr(self.model, "estimators_features_")  # Bagging chooses columns too
+
+    def _first_tree(self) -> Any:
+        trees = getattr(self.model, "estimators_", [self.model])
+        return trees.flat[0] if isinstance(trees, np.ndarray) else trees[0]
+
     def predict(self, X: Any) -> Array:
         """What it predicts, of any shape and type."""
-        return as_array(getattr(self.model, "predict", self.model)(X))
+        return np.atleast_1d(as_array(getattr(self.model, "predict", self.model)(X)))
 
-    def leaves(self, X: Any) -> Leaves | None:
-        """None if it has no trees that tell."""
-        trees = getattr(self.model, "estimators_", [self.model])
-        first = trees.flat[0] if isinstance(trees, np.ndarray) else trees[0]
-        is_tree = isinstance(first, DecisionTreeRegressor | DecisionTreeClassifier)
-        if not is_tree or hasattr(self.model, "estimators_features_"):  # Bagging chooses columns too
-            return None
-        is_leaf = first.tree_.children_left < 0
-        return Leaves(first.tree_.n_node_samples * is_leaf, first.tree_.apply(as_numbers(X, np.float32)))
+    def leaves(self, X: Any) -> Leaves:
+        """Those of its first tree."""
+        tree = self._first_tree().tree_
+        return Leaves(tree.n_node_samples * (tree.children_left < 0), tree.apply(as_numbers(X, np.float32)))
 
 # %% ../../nbs/engine/08_libraries.ipynb #c8
 def _unless_default(names: list[str], prefix: str) -> list[str]:
     return [] if names == [f"{prefix}{position}" for position in range(len(names))] else names
 
 
-class _LightGBM(Adapter):
+class _Boosted(Adapter):
+    def has_trees(self) -> bool:
+        return True
+
+
+class _LightGBM(_Boosted):
     @property
     def booster(self) -> Any:
         return getattr(self.model, "booster_", self.model)
@@ -98,7 +113,7 @@ class _LightGBM(Adapter):
         return Leaves(np.array(counts.split(), int), reached.reshape(X.shape[0], -1)[:, 0])
 
 
-class _XGBoost(Adapter):
+class _XGBoost(_Boosted):
     @property
     def booster(self) -> Any:
         return self.model.get_booster() if hasattr(self.model, "get_booster") else self.model
@@ -132,7 +147,7 @@ class _XGBoost(Adapter):
                       reached.reshape(X.shape[0], -1)[:, 0])
 
 
-class _CatBoost(Adapter):
+class _CatBoost(_Boosted):
     def is_fitted(self) -> bool:
         return self.model.is_fitted()
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import joblib
 import numpy as np
-from sklearn.base import is_regressor
 
 from .libraries import adapt
 from .._inputs.column_types import is_categorical, is_numeric
@@ -49,8 +48,7 @@ def infer_classes(
     model: Any, predicted: Array, y: Any, values: Array
 ) -> tuple[list[Array] | None, list[Note]]:
     """The classes that a model's predictions for all rows show, and any doubt. `values` is `read_y(y)`."""
-    is_declared_regressor = hasattr(model, "__sklearn_tags__") and is_regressor(model)
-    if is_declared_regressor or values.shape[1] > 1 or len(predicted) != len(values):
+    if adapt(model).is_regressor() or values.shape[1] > 1 or len(predicted) != len(values):
         return None, []
     numbers = _as_floats(values)
     width = predicted[0:1].size

@@ -104,9 +104,9 @@ def _reads_index(model: Any, X: Any) -> bool:
         try:
             with quiet():
                 predicted = predict(method, with_cells(X, rows, {}, keeps_index))
+            by_row = predicted if len(predicted) == len(rows) else predicted.swapaxes(0, 1)  # several outputs
         except Exception:  # a user's step can fail in any way
             return None
-        by_row = predicted if len(predicted) == len(rows) else predicted.swapaxes(0, 1)  # several outputs
         return None if missing_cells(by_row.ravel()).any() else by_row
 
     rows = spread_rows(len(X), _N_PROBED)
