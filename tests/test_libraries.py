@@ -132,6 +132,11 @@ def test_classes_however_a_model_declares_them():
     assert votes.values == pytest.approx(measure(model.predict, X, y).values)
 
 
+def test_a_wrapper_that_shows_the_names_that_lightgbm_stored():
+    model = MultiOutputClassifier(light()).fit(X_FIT, (Y_FIT[:, None] > 0) * 1)
+    assert measure(model, X.iloc[:, ::-1], (Y > 0) * 1)["body mass"] > 0.4
+
+
 def test_a_mixin_without_tags_and_a_function_of_the_wrong_shape():
     class Handmade(RegressorMixin):
         predict = staticmethod(signal)

@@ -48,8 +48,8 @@ class Adapter:
         return list(getattr(self.model, "feature_names_in_", []))
 
     def as_stored(self, label: Any) -> str:
-        """A column's label, as `names` would have it."""
-        return str(label)
+        """A label, spelt so that it can be compared. A wrapper may show the names that LightGBM stored."""
+        return str(label).replace(" ", "_")
 
     def width(self) -> int | None:
         """The number of columns at fit, if it is known."""
@@ -101,9 +101,6 @@ class _LightGBM(_Boosted):
     def names(self) -> list[str]:
         return _unless_default(self.booster.feature_name(), "Column_")
 
-    def as_stored(self, label: Any) -> str:
-        return str(label).replace(" ", "_")
-
     def width(self) -> int:
         return self.booster.num_feature()
 
@@ -127,7 +124,7 @@ class _XGBoost(_Boosted):
         return self.booster.feature_names or []
 
     def as_stored(self, label: Any) -> str:
-        return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+        return super().as_stored(" ".join(map(str, label)) if isinstance(label, tuple) else label)
 
     def width(self) -> int:
         return self.booster.num_features()

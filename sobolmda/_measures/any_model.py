@@ -73,7 +73,7 @@ def _check_model(model: Any) -> Opened:
 def _in_fitted_order(first: Adapter, X: Any) -> tuple[Any, Array]:
     """`X` in the order of the columns at fit, and where each of those stands in `X`."""
     labels = list(map(first.as_stored, column_labels(X) or []))
-    fitted = first.names()
+    fitted = list(map(first.as_stored, first.names()))
     if not labels or not fitted or labels == fitted:
         check_width(X.shape[1], first.width() or X.shape[1])
         return X, np.arange(X.shape[1])
