@@ -71,7 +71,8 @@ def test_a_forest_that_read_under_the_mask_is_refitted_as_advised():
     forest = RandomForestRegressor(50, max_features=2, random_state=0)
     with pytest.raises(ValueError, match=r"Refit on X.filled\(np.nan\)"):
         sobolmda.sobol_mda(forest.fit(table, Y), table, Y)
-    assert sobolmda.sobol_mda(forest.fit(table.filled(np.nan), Y), table, Y).values[0] > 0.5
+    filled = table.filled(np.nan)
+    assert sobolmda.sobol_mda(forest.fit(filled, Y), filled, Y).values[0] > 0.5
 
 
 def test_nanoseconds_are_kept():

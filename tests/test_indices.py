@@ -242,6 +242,7 @@ def test_terms_are_chosen_without_the_rows_that_score_them(rng):
 
 
 @pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.long
 def test_workers_do_not_change_the_result(data, backend):
     with joblib.parallel_config(backend=backend):
         assert_close(total_sobol(*data, n_jobs=2), total_sobol(*data, n_jobs=1), 0)

@@ -38,6 +38,7 @@ def expected_failures(estimator):
     ],
     expected_failed_checks=expected_failures,
 )
+@pytest.mark.long
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -162,6 +163,7 @@ def test_text_labels_get_a_classifier(table):
     assert selector.fit(X, y).get_feature_names_out().tolist() == ["c"]
 
 
+@pytest.mark.long
 def test_workers_change_nothing(table):
     one, two = (
         RecursiveElimination(SMALL, cv=2, step=2, random_state=0, n_jobs=n).fit(*table) for n in (1, 2)

@@ -99,6 +99,7 @@ def raw_shares(monkeypatch):
 
 @pytest.mark.parametrize("p", [3, 10])
 @pytest.mark.parametrize("response", RESPONSES)
+@pytest.mark.long
 def test_shares_add_up_to_about_r2_before_they_are_rescaled(rng, response, p, monkeypatch):
     X, y = alike(rng, p, 150)
     weights = rng.integers(4, size=150)

@@ -94,6 +94,7 @@ def test_a_public_object_pickles_under_its_public_name(name):
     assert pickle.loads(content) is public
 
 
+@pytest.mark.long
 def test_what_is_stored_today_names_nothing_private(plain):
     X, y = plain["X"], plain["y"]
     made = [measure(plain["forest"], X, y), grow_forests(X, y), measure_tables(X)]

@@ -63,6 +63,7 @@ def fitted(model, weights, n_trees):
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 @pytest.mark.parametrize("kind", WEIGHTS)
+@pytest.mark.long
 def test_forgotten_or_shuffled_weights_are_refused(model, kind):
     weights = WEIGHTS[kind]
     problem = fitted(model, weights, 80)

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from .._forests.ensemble import Ensemble
-from .._forests.grown import GrownEnsemble
 from .._forests.models import MIXED, Columns, open_forest, read_columns, read_training_data
+from .._forests.scikit_learn import SklearnEnsemble
 from .._forests.training_data import NotTrainingData
 from .._inputs.containers import as_table, order_doubts
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
@@ -70,6 +70,9 @@ def read_data(forest: Any, X: Any, y: Any, sample_weight: Any) -> Data:
     """Open the forest, and let it read the table."""
     check_not_censored(y)  # first, since no other measure would take such a y either
     ensemble, opened = open_forest(forest)
+    if isinstance(ensemble, SklearnEnsemble) and np.ma.isMaskedArray(X) and np.ma.is_masked(X):
+        raise ValueError("X has masked cells, and scikit-learn reads the values under a mask as data. Refit "
+                         "on X.filled(np.nan), and pass that here too.")
     doubts = list(order_doubts(X=X, y=y, sample_weight=sample_weight))
     X, values, sample_weight = ensemble.read_rows(as_table(X), y, sample_weight)
     return Data(ensemble, read_columns(ensemble, opened, X), y, values, sample_weight, doubts)
@@ -121,21 +124,18 @@ def prepare(
     """The problem that a measure was asked to solve, for the time that it takes."""
     data = read_data(forest, X, y, sample_weight)
     grouping = make_grouping(data.columns.labels, feature_groups)
-    with explained(data.ensemble, X):
+    with explained(data.ensemble):
         problem = make_problem(data, grouping, held_out)
         del data  # frees a copy of X
         yield problem
 
 
 @contextmanager
-def explained(ensemble: Ensemble, X: Any) -> Iterator[None]:
-    """Add to a refusal of the data that a mask or a foreign class may be its cause."""
+def explained(ensemble: Ensemble) -> Iterator[None]:
+    """Add to a refusal of the data that a foreign class may be its cause."""
     try:
         yield
     except NotTrainingData as error:
-        if np.ma.isMaskedArray(X) and not isinstance(ensemble, GrownEnsemble):
-            raise NotTrainingData(f"{error} scikit-learn reads the values under a mask as data. Refit on "
-                                  "X.filled(np.nan).") from None
         if ensemble.foreign is None:
             raise
         raise NotTrainingData(

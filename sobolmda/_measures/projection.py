@@ -83,7 +83,7 @@ def projected_predict(
     labels = data.columns.labels
     dropped = membership([ColumnFinder(labels).find_all(drop)], len(labels))
     grouping = Grouping(("drop",), dropped)
-    with explained(ensemble, X):
+    with explained(ensemble):
         problem = make_problem(data, grouping, X_new=X_new)
         with progress_bar(ensemble.n_trees, "Projecting", "tree", progress) as bar:
             tally = sum_trees(problem, project, np.array([0]), n_jobs, bar)
