@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._forests.leaks import UNTRUSTED
 from .._inputs.cells import quote
 from .._inputs.notes import LASTING, Note
 from .._inputs.response import Response, weighted_variance
+from .._inputs.rows import chance_of_r2, effective_groups
 from .._inputs.tables import Array
 
 # %% ../../nbs/checks/09_scale.ipynb #c7
@@ -55,13 +55,13 @@ def _find_map(column: int, f: Array, y: Array, weights: Array) -> ScaleMap | Non
         return float(np.average(errors**2, weights=weights) / variance)
 
     variance = weighted_variance(y, weights)
-    n_rows = weights.sum() ** 2 / np.sum(weights**2)
+    n_rows = effective_groups(weights / weights.sum(), None)
     if variance == 0 or np.ptp(f) == 0 or n_rows <= _MOST_KNOTS:
         return None
     knots, heights = _fit_map(f, y, weights)
     mapped = np.interp(f, knots, heights)
     mapped_r2 = 1 - share(y - mapped)
-    if special.betainc((n_rows - len(knots)) / 2, (len(knots) - 1) / 2, 1 - mapped_r2) > _BY_CHANCE:
+    if chance_of_r2(mapped_r2, len(knots), n_rows) > _BY_CHANCE:
         return None
     clipped = np.clip(f, *np.quantile(f, [_CLIPPED, 1 - _CLIPPED]))
     if 1 - share(y - clipped) >= mapped_r2 / 2 and len(np.unique(y)) > 2:

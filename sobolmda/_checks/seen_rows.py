@@ -20,6 +20,7 @@ from .._forests.pipelines import transform
 from .._forests.wrappers import Opened
 from .._inputs.notes import DOUBT, Note
 from .._inputs.response import Response, class_codes
+from .._inputs.rows import effective_groups
 
 # %% ../../nbs/checks/10_seen_rows.ipynb #c7
 _BY_CHANCE = 1e-4
@@ -52,7 +53,7 @@ def _beats_out_of_bag(forest: Any, scores: Scores, response: Response) -> str | 
     else:
         return None
     share = np.average(is_wrong, weights=response.weights)
-    n_rows = response.weights.sum() ** 2 / np.sum(response.weights**2)
+    n_rows = effective_groups(response.weights / response.weights.sum(), None)
     by_chance = -special.ndtri(_BY_CHANCE) * np.sqrt(expected * (1 - expected) * (1 / n_rows + 1 / n_before))
     return finding.format(share) if share < min(_MOST_LEFT * expected, expected - by_chance) else None
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from .._engine.problem import Problem
 from .._inputs.notes import DOUBT, Note
 from .._inputs.response import Response
-from .._inputs.tables import Array
+from .._inputs.tables import Array, spread_rows
 
 # %% ../../nbs/checks/01_trust.ipynb #c5
 _ENOUGH_TREES = 15  # that predict a row out of bag, on average
@@ -53,7 +53,7 @@ def proxy_doubts(problem: Problem, values: Array) -> Iterator[Note]:
     n_rows = problem.table.n_rows
     n_columns = problem.table.n_features
     n_sampled = min(n_rows, _MOST_ROWS, max(_LEAST_ROWS, _SAMPLED_VALUES // n_columns))
-    sample = problem.table.take(np.linspace(0, n_rows - 1, n_sampled).astype(int))
+    sample = problem.table.take(spread_rows(n_rows, n_sampled))
     by_chance = np.tanh(np.sqrt(2 * np.log(_CHANCE_MARGIN * n_columns) / max(n_sampled - 3, 1)))
     strong = max(_STRONG_CORRELATION, by_chance)
     whose = "on trees " if problem.ensemble.is_bagging else ""  # Bagging's own max_features is per tree

@@ -15,9 +15,10 @@ from sklearn.preprocessing import SplineTransformer
 from .energy import LEAST_DRAWS, energy_score
 from .._inputs.columns import FEW_LEVELS
 from .._inputs.encoding import Inputs
+from .._inputs.rows import effective_groups
 from .._inputs.tables import Array
 from .._learners.basis import Sampled, multiply
-from .._learners.formulas import Formula, effective_groups, fit_formula, ridge
+from .._learners.formulas import Formula, fit_formula, ridge
 from .._learners.terms import Candidates
 
 # %% ../../nbs/dependence/12_shifts.ipynb #01597fb2

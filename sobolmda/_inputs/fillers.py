@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from .cells import listed, quote
 from .column_types import column_cells, each_column, holds_numbers, typed_cells
@@ -19,7 +19,7 @@ from .columns import FEW_LEVELS, Kind
 from .notes import DOUBT, Note
 from .reading import RawTable
 from .response import Response, weighted_variance
-from .rows import Rows
+from .rows import Rows, chance_of_r2, effective_groups
 from .schema import column_blocks, extremes, holds_plain_numbers, plain_block
 from .tables import Array, ReadTable, feature_labels
 
@@ -44,8 +44,7 @@ def _share_by_counter(values: Array, response: Response) -> float:
     totals = slices.sum_by_group(weights)
     means = slices.sum_by_group(weights[:, None] * response.targets)[totals > 0] / totals[totals > 0, None]
     share = weighted_variance(means, totals[totals > 0]) @ response.column_weights / response.variance
-    n_rows = weights.sum() ** 2 / np.sum(weights**2)
-    chance = special.betainc((n_rows - _N_SLICES) / 2, (_N_SLICES - 1) / 2, max(1 - share, 0))
+    chance = chance_of_r2(share, _N_SLICES, effective_groups(weights / weights.sum(), None))
     return float(share) if chance < _BY_CHANCE else 0.0
 
 # %% ../../nbs/inputs/26_fillers.ipynb #c10

@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._inputs.rows import Rows
+from .._inputs.rows import Rows, effective_groups
 from .._inputs.tables import Array
-from .._learners.formulas import effective_groups
 from .evidence import Moments
 
 # %% ../../nbs/significance/04_bounds.ipynb #7a9f39b5
