@@ -188,7 +188,29 @@ HELD_OUT = {
                                 + 3 * np.isnan(x[2]) + np.floor(5 * np.nan_to_num(x[3], nan=0.5)),
                                 lambda mean, rng: rng.poisson(mean)),
 }
-MODELS = STANDARD | HARD | HELD_OUT
+# Smooth or slanted functions of several columns. The first four served to tune the learners.
+SMOOTH = {
+    "sine of a sum": Model(Uniform(8, -1, 1), lambda x: np.sin(2.5 * sum(x[:5])), normal(0.236), 2000),
+    "product of four": Model(Uniform(8, -1, 1), lambda x: 9 * x[0] * x[1] * x[2] * x[3], normal(1 / 3), 2000),
+    "slanted step": Model(Gaussian(np.eye(8)), lambda x: 2.0 * (x[0] - x[1] + x[2] + x[3] > 0.5),
+                          normal(0.3)),
+    "bump": Model(Gaussian(chain(10, 0.4)), lambda x: 4 * np.exp(-(x[0]**2 + x[3]**2 + (x[5] - x[8])**2) / 2),
+                  normal(0.3)),
+}
+SMOOTH_HELD_OUT = {
+    "two ridges": Model(Gaussian(np.eye(10)),
+                        lambda x: np.cos(x[0] + x[1] - x[2]) + np.tanh(2 * (x[3] - x[4] + x[5])),
+                        normal(0.3), 2000),
+    "rings": Model(Uniform(8, -1, 1), lambda x: np.cos(5 * np.sqrt(x[0]**2 + x[1]**2 + x[2]**2)), normal(0.2),
+                   2000),
+    "robot arm": Model(Uniform(9, 0, np.pi), lambda x: np.hypot(
+        1 + np.cos(x[0]) + np.cos(x[0] + x[1]) + np.cos(x[0] + x[1] + x[2]),
+        np.sin(x[0]) + np.sin(x[0] + x[1]) + np.sin(x[0] + x[1] + x[2])), normal(0.2), 2000),
+    "determinant": Model(Gaussian(chain(10, 0.3)), lambda x: np.tanh(x[0] * x[3] - x[5] * x[8]), normal(0.2),
+                         2000),
+}
+HELD_OUT |= SMOOTH_HELD_OUT
+MODELS = STANDARD | HARD | SMOOTH | HELD_OUT
 EXAMPLES = {"Example 1": datasets.make_interactions, "Example 2": datasets.make_correlated_groups}
 TEN = [*EXAMPLES, *STANDARD]
 
