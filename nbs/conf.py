@@ -41,6 +41,7 @@ reading_order = {
     "Inside": [
         "predicting/00_overview",
         "learners/00_overview",
+        "losses/00_overview",
         "inputs/00_overview",
         "forests/00_overview",
         "engine/00_overview",

@@ -9,7 +9,7 @@ import pytest
 from oracles import assert_close
 
 import sobolmda
-from sobolmda._predicting import steps
+from sobolmda._predicting.screening import MOST_LEADING
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
 N = 800
@@ -100,12 +100,12 @@ def test_a_column_is_not_determined_by_a_shared_code_for_blanks(rng, share):
     assert total_sobol(X, y)["x0"] > 0.9
 
 
-def test_features_that_are_not_refitted_still_fall_back_on_their_twins(rng, monkeypatch):
-    monkeypatch.setattr(steps, "MOST_LEADING", 2)
-    drivers = rng.normal(size=(N, 5))
-    X = np.hstack([drivers, drivers + rng.normal(0, 0.5, (N, 5))])
-    y = drivers.sum(axis=1) + rng.normal(0, 0.3, N)
-    assert_close(total_sobol(X, y), np.repeat([0.2, 0], 5) / y.var(), 0.015)
+@pytest.mark.long
+def test_features_that_are_not_refitted_still_fall_back_on_their_twins(rng):
+    drivers = rng.normal(size=(2000, MOST_LEADING + 10))
+    X = np.hstack([drivers, drivers + rng.normal(0, 0.5, drivers.shape)])
+    y = drivers.sum(axis=1) + rng.normal(0, 0.3, 2000)
+    assert_close(total_sobol(X, y).values * y.var(), np.repeat([0.2, 0], drivers.shape[1]), 0.06)
 
 
 def test_a_label_of_200_levels(rng):
@@ -118,8 +118,9 @@ def test_a_label_of_200_levels(rng):
 
 def test_a_wide_table_keeps_its_two_effects(rng):
     X = rng.normal(size=(150, 1100))
-    result = total_sobol(X, 2 * X[:, 0] + X[:, 1] + rng.normal(0, 0.5, 150))
-    assert result.values[:2] == pytest.approx([4 / 5.25, 1 / 5.25], abs=0.12)
+    y = 2 * X[:, 0] + X[:, 1] + rng.normal(0, 0.5, 150)
+    result = total_sobol(X, y)
+    assert result.values[:2] == pytest.approx([4, 1] * X[:, :2].var(axis=0) / y.var(), abs=0.08)
     assert result.values[2:].sum() < 0.03
 
 

@@ -12,7 +12,7 @@ import pytest
 from oracles import assert_close
 
 import sobolmda
-from sobolmda._indices import effort
+from sobolmda._indices import game
 
 shapley_effects = partial(sobolmda.shapley_effects, random_state=0)
 N = 400
@@ -50,10 +50,15 @@ def alike(rng, p, n=N):
     return X, 2 * X[:, 0] + X[:, 1] + rng.normal(size=n)
 
 
+def sample_subsets(monkeypatch):
+    """Make a game of four players or more draw its subsets."""
+    monkeypatch.setattr(game, "MOST_EXACT", 3)
+
+
 @pytest.mark.parametrize("is_exact", [True, False])
 def test_a_linear_model_gets_its_closed_form(rng, is_exact, monkeypatch):
     if not is_exact:
-        monkeypatch.setattr(effort, "_EXACT_ALLOWANCE", 0.01)
+        sample_subsets(monkeypatch)
     X, y = alike(rng, 5, 1000)
     result = shapley_effects(X, y)
     assert_close(result, linear_effects(X, y), 0.012)
@@ -64,7 +69,7 @@ def test_the_sampling_error_tells_the_distance_to_the_exact_values(rng, monkeypa
     X, _ = alike(rng, 7)
     y = (X[:, 0] > 0) * X[:, 1] + rng.normal(0, 0.3, N)
     exact = shapley_effects(X, y)
-    monkeypatch.setattr(effort, "_EXACT_ALLOWANCE", 0.01)
+    sample_subsets(monkeypatch)
     sampled = shapley_effects(X, y)
     assert exact.std_error is None and 0 < sampled.std_error.max() < 0.02
     assert 0.3 < np.linalg.norm(sampled.values - exact.values) / np.linalg.norm(sampled.std_error) < 3
@@ -82,34 +87,41 @@ RESPONSES = {
 
 
 def raw_shares(monkeypatch):
-    """A list that gets each output's shares of its variance, before they are floored and rescaled."""
-    module = sys.modules["sobolmda._indices.shapley_effects"]
+    """A list that gets each output's shares of its variance as the game gives them, and its R2."""
     seen = []
 
-    def watched(table, outcome, *options, play=module.play):
-        played = play(table, outcome, *options)
-        variance = outcome.mean_square(outcome.deviations)
-        r2 = 1 - outcome.mean_square(played.residuals) / variance
-        seen.append((played.shares.by_column.sum(axis=1) / variance, r2))
-        return played
+    def watched(predictor, table, outcome, *options):
+        shares = game.play(predictor, table, outcome, *options)
+        variance = outcome.error(outcome.baseline)
+        r2 = 1 - outcome.error(predictor.full.predictions) / variance
+        seen.append((shares.by_column.sum(axis=1) / variance, r2))
+        return shares
 
-    monkeypatch.setattr(module, "play", watched)
+    monkeypatch.setattr(sys.modules["sobolmda._indices.shapley_effects"], "play", watched)
     return seen
 
 
 @pytest.mark.parametrize("p", [3, 10])
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.long
-def test_shares_add_up_to_about_r2_before_they_are_rescaled(rng, response, p, monkeypatch):
+def test_shares_add_up_to_r2_by_their_formula(rng, response, p, monkeypatch):
     X, y = alike(rng, p, 150)
     weights = rng.integers(4, size=150)
     seen = raw_shares(monkeypatch)
     result = shapley_effects(X, RESPONSES[response](y, X), sample_weight=weights, per_row=True)
     shares, r2 = seen[0]
-    assert r2 > 0.1 and abs(shares.sum() - r2) < 0.1 and shares.min() > -0.03
+    assert r2 > 0.1 and abs(shares.sum() - r2) < 1e-9 and shares.min() > -0.03
     assert shares[:2].mean() > shares[2:].mean()
+    assert_close(result.values.sum(), result.r2, 1e-5)
     assert_close(result.per_row.mean(axis=0), result.values, 1e-5)
     assert result.per_row.shape == (150, p)
+
+
+@pytest.mark.long
+def test_alike_columns_get_alike_shares(rng):
+    position = rng.random(800)
+    result = shapley_effects(rng.normal(position, 0.004, (10, 800)).T, rng.normal(np.sin(40 * position), 0.2))
+    assert_close(result, [result.r2 / 10] * 10, 0.015)
 
 
 def test_r2_is_that_of_total_sobol(rng):

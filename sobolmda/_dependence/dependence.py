@@ -20,13 +20,14 @@ from scipy.spatial import KDTree
 from .lookups import find_key
 from .rules import Rules
 from .sampler import Donors, draw_donors
-from .stand_ins import Replacement, find_replacement, left_by, search_terms
+from .stand_ins import Replacement, find_replacement, search_terms
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs
 from .._inputs.feature_groups import membership
 from .._inputs.rows import Rows
 from .._inputs.tables import Array
-from .._learners.basis import Sampled, Term
+from .._learners.basis import Sampled
+from .._learners.terms import Search
 
 # %% ../../nbs/dependence/02_dependence.ipynb #c7
 MOST_SURVEYED = 1000  # features; in a wider table, only those that matter are searched
@@ -117,11 +118,11 @@ class Dependence:
         steady = np.flatnonzero(is_steady & ~is_hidden & ~self.inputs.is_labelled)
         return steady[np.argsort(variations[steady], kind="stable")[:_N_SOLE_AXES]].tolist()
 
-    def _candidates(self, column: int, terms: list[Term], read: list[int]) -> Iterator[list[int]]:
+    def _candidates(self, search: Search, read: list[int]) -> Iterator[list[int]]:
         """The first few of the columns that some terms `read`, and all of them, if a rule may hold there."""
-        if not terms:
+        if not search.terms:
             return
-        residuals = left_by(self._short, column, terms)
+        residuals = search.residuals
         explained = 1 - residuals.var(axis=1).min()
         if explained < _LEAST_EXPLAINED:
             return
@@ -140,9 +141,9 @@ class Dependence:
         for axis in self._sole_axes(column, is_hidden):
             if self._rules.follows(column, [axis]):
                 return [axis]
-        terms = search_terms(self._short, self.rows, column, is_hidden, _SEARCHED_TERMS)
-        products = [tuple(self.sampled.basis.columns[list(term)].tolist()) for term in terms]
-        tried = self._candidates(column, terms, list(dict.fromkeys(chain.from_iterable(products))))
+        search = search_terms(self._short, self.rows, column, is_hidden, _SEARCHED_TERMS)
+        products = [tuple(self.sampled.basis.columns[list(term)].tolist()) for term in search.terms]
+        tried = self._candidates(search, list(dict.fromkeys(chain.from_iterable(products))))
         found = next((others for others in tried if self._rules.follows(column, others, products)), [])
         for other in found[-2::-1]:  # the last one was needed
             fewer = [each for each in found if each != other]

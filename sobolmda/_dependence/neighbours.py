@@ -17,7 +17,7 @@ from .._inputs.schema import make_matrix
 from .._inputs.tables import Array, contains_nan
 from .._kernels.prediction import find_leaves
 from .._kernels.table import Table
-from .._learners.learners import as_encoded
+from .._learners.forests import as_encoded
 from .._learners.outcomes import Outcome
 
 # %% ../../nbs/dependence/13_neighbours.ipynb #3f7c4cc0

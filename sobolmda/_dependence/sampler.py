@@ -21,9 +21,9 @@ from .._inputs.encoding import Inputs, encode_numbers, join_inputs
 from .._inputs.rows import Rows
 from .._inputs.tables import Array
 from .._learners.basis import Sampled
-from .._learners.formulas import fit_formula
 from .._learners.outcomes import with_targets
 from .._learners.terms import Candidates, make_candidates
+from .._learners.trend import fit_formula
 
 # %% ../../nbs/dependence/11_sampler.ipynb #2e8b5028
 Donors = dict[int, Array]  # for each redrawn feature: (draw, row), the row whose cell is taken
@@ -56,12 +56,13 @@ def _draw_neighbours(
 ) -> Array:
     """From the leaves of a forest, or from the whole table if no formula explains the summaries."""
     targets = _unexplained(sampled.basis.inputs, hidden, shifts)
-    formula = fit_formula(sampled, candidates, targets, rows.weights)
-    predicted = formula.predict(sampled.basis, np.arange(len(targets)))
+    formula = fit_formula(sampled, candidates, with_targets(rows, targets))
+    predicted = formula.predict(sampled.basis)
     fitted = _stand_ins(predicted)
     if not fitted:
         return draw_from_table(rows, n_draws, rng)
-    found = np.unique(np.concatenate([formula.found, *(shift.found for shift in shifts)]))
+    found = np.unique(np.concatenate([sampled.basis.columns_of(formula.found),
+                                      *(shift.found for shift in shifts)]))
     features = [sampled.basis.inputs.take(found), *fitted]
     if shifts:
         features += _stand_ins(np.column_stack([shift.means for shift in shifts]))
@@ -90,7 +91,7 @@ def draw_donors(
 
     candidates = make_candidates(sampled, rows)
     candidates = candidates._replace(is_allowed=~np.isin(sampled.basis.columns, hidden), alpha=_ALPHA)
-    shifts = fit_shifts(sampled, candidates, rows.weights, hidden)
+    shifts = fit_shifts(sampled, candidates, rows, hidden)
     neighbours = _draw_neighbours(sampled, rows, candidates, hidden, shifts, max(n_draws, LEAST_DRAWS), rng)
     donors = dict.fromkeys(features.tolist(), neighbours)
     if shifts:

@@ -15,11 +15,13 @@ from sklearn.preprocessing import SplineTransformer
 from .energy import LEAST_DRAWS, energy_score
 from .._inputs.columns import FEW_LEVELS
 from .._inputs.encoding import Inputs
-from .._inputs.rows import effective_groups
+from .._inputs.rows import Rows
 from .._inputs.tables import Array
-from .._learners.basis import Sampled, multiply
-from .._learners.formulas import Formula, fit_formula, ridge
+from .._learners.basis import Basis, Sampled
+from .._learners.outcomes import Outcome, with_targets
+from .._learners.ridge import fit_ridge
 from .._learners.terms import Candidates
+from .._learners.trend import Formula, fit_formula
 
 # %% ../../nbs/dependence/12_shifts.ipynb #01597fb2
 _SPIKE = 0.1  # a value that this share of the rows has is never moved
@@ -47,36 +49,32 @@ _MOST_CURVED = 4  # columns; those that the search found first
 _N_KNOTS = 16
 
 
-def _with_tails(
-    sampled: Sampled, groups: Array | None, formula: Formula, targets: Array, weights: Array
-) -> Array:
+def _with_tails(basis: Basis, formula: Formula, outcome: Outcome) -> Array:
     """The formula's prediction of every row, mended by splines of the columns in which it is curved."""
-    basis = sampled.basis
-    rows = np.arange(len(weights))
-    means = formula.predict(basis, rows)
+    means = formula.predict(basis)
     terms = [term for term in formula.terms if basis.orders[list(term)].any()]
     if not terms:
         return means
     waves = [function for term in terms for function in term if basis.orders[function]]
     curved = list(dict.fromkeys(basis.columns[waves].tolist()))[:_MOST_CURVED]
-    values = basis.inputs.values[curved].T.astype(np.float64)
     transformer = SplineTransformer(_N_KNOTS, sparse_output=True).set_output(transform="default")
-    splines = transformer.fit_transform(values)
+    splines = transformer.fit_transform(basis.inputs.values[curved].T.astype(np.float64)).tocsr()
 
-    shares = weights[sampled.rows] / weights[sampled.rows].sum()
-    functions = np.vstack([multiply(sampled.values, terms), splines[sampled.rows].toarray().T])
-    residuals = (targets - means)[sampled.rows].T
-    slopes, _ = ridge(functions * np.sqrt(shares), residuals * np.sqrt(shares), len(terms),
-                      effective_groups(shares, groups))
-    of_terms, of_splines = np.split(slopes, [len(terms)])
-    return means + formula._replace(terms=terms, slopes=of_terms).predict(basis, rows) + splines @ of_splines
+    def design(rows: Array) -> Array:
+        return np.vstack([basis.products([(), *terms], rows), splines[rows].toarray().T])
 
-# %% ../../nbs/dependence/12_shifts.ipynb #f3e542bc
+    mixings = [np.eye(1), np.eye(len(terms) + splines.shape[1])]
+    left = with_targets(outcome, outcome.targets - means)
+    slopes = fit_ridge(design, mixings, left, outcome.batches).slopes
+    of_terms, of_splines = np.split(slopes, [1 + len(terms)])
+    return means + formula._replace(terms=[(), *terms], slopes=of_terms).predict(basis) + splines @ of_splines
+
+# %% ../../nbs/dependence/12_shifts.ipynb #c3
 _NEARLY_NORMAL = 0.97  # a correlation of the values with their normal scores; uniform ones have 0.977
 
 
 def _fit_on_scale(
-    sampled: Sampled, candidates: Candidates, weights: Array, scales: dict[int, Array]
+    sampled: Sampled, candidates: Candidates, rows: Rows, scales: dict[int, Array]
 ) -> dict[int, Shift]:
     """One formula for several columns, on the rows where all are known, or else one for each."""
     blanks: dict[bytes, list[int]] = {}
@@ -85,13 +83,13 @@ def _fit_on_scale(
     shifts = {}
     for columns in blanks.values():
         targets = np.column_stack([scales[column] for column in columns])
-        known_weights = weights * ~np.isnan(targets[:, 0])
-        targets = np.nan_to_num(targets)
-        formula = fit_formula(sampled, candidates, targets, known_weights)
-        means = _with_tails(sampled, candidates.groups, formula, targets, known_weights)
+        weights = rows.weights * ~np.isnan(targets[:, 0])
+        outcome = Outcome(weights, rows.groups, rows.seed, np.nan_to_num(targets))
+        formula = fit_formula(sampled, candidates, outcome)
+        means = _with_tails(sampled.basis, formula, outcome)
         for column, own in zip(columns, means.T, strict=True):
             if np.ptp(own[~np.isnan(scales[column])]):
-                shifts[column] = Shift(column, scales[column], own, formula.found)
+                shifts[column] = Shift(column, scales[column], own, sampled.basis.columns_of(formula.found))
     return shifts
 
 
@@ -102,7 +100,7 @@ def _score(shift: Shift, inputs: Inputs) -> float:
     return energy_score(inputs, {shift.column: shift.move(donors)})
 
 
-def fit_shifts(sampled: Sampled, candidates: Candidates, weights: Array, hidden: Array) -> list[Shift]:
+def fit_shifts(sampled: Sampled, candidates: Candidates, rows: Rows, hidden: Array) -> list[Shift]:
     """A shift for each of these columns that holds many numbers, and whose mean depends on the others."""
     inputs = sampled.basis.inputs
     first_of_feature = np.unique(inputs.sources[hidden], return_index=True)[1]  # of a date, the time in days
@@ -116,8 +114,8 @@ def fit_shifts(sampled: Sampled, candidates: Candidates, weights: Array, hidden:
         plain[column] = np.where(is_known, inputs.values[column].astype(np.float64), np.nan)
         if np.corrcoef(plain[column][is_known], scores[is_known])[0, 1] < _NEARLY_NORMAL:
             normal[column] = scores
-    shifts = _fit_on_scale(sampled, candidates, weights, plain)
-    for column, shift in _fit_on_scale(sampled, candidates, weights, normal).items():
+    shifts = _fit_on_scale(sampled, candidates, rows, plain)
+    for column, shift in _fit_on_scale(sampled, candidates, rows, normal).items():
         if column not in shifts or _score(shift, inputs) < _score(shifts[column], inputs):
             shifts[column] = shift
     return list(shifts.values())

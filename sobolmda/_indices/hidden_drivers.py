@@ -12,6 +12,7 @@ from .._checks.sharing import Joint
 from .._dependence.dependence import MOST_SURVEYED
 from .._dependence.find_groups import cluster_columns, join_determined
 from .._inputs.tables import Array
+from .._predicting.screening import relations
 from .._predicting.table_problem import TableProblem
 
 # %% ../../nbs/indices/02_hidden_drivers.ipynb #c7
@@ -20,10 +21,10 @@ def _compared_features(problem: TableProblem) -> Array:
     if n_features <= MOST_SURVEYED:
         return np.arange(n_features)
     sampled = problem.sampled
-    targets = problem.response.targets[sampled.rows].astype(np.float32)
     strengths = np.zeros(n_features)
     sources = sampled.basis.inputs.sources[sampled.basis.columns]
-    np.maximum.at(strengths, sources, np.sum((sampled.values @ targets) ** 2, axis=1))
+    by_function = relations(sampled, problem.response.targets[sampled.rows].T).sum(axis=1)
+    np.maximum.at(strengths, sources, by_function)
     return np.sort(np.argsort(-strengths, kind="stable")[:MOST_SURVEYED])
 
 

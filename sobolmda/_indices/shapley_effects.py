@@ -12,68 +12,89 @@ from typing import Any
 import numpy as np
 
 from .._engine.scoring import Scores
-from .game import Played, play
-from .players import complete_grouping
+from .game import play
+from .players import complete_grouping, find_players, playing_columns
 from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
 from .._predicting.outputs import by_output
+from .._predicting.predictor import Report, make_predictor, part_of
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/03_shapley_effects.ipynb #c5
-def _add_output(problem: TableProblem, scores: Scores, output: Output, played: Played) -> Array:
-    """Enter one output's shares, in the unit of the response. Returns their sampling errors, weighted."""
-    weights = output.outcome.weights
-    targets = problem.response.targets[:, output.columns]
-    deviations = targets - np.average(targets, 0, weights)
-    residuals = output.scale * played.residuals
-    explained = output.outcome.mean_square(deviations) - output.outcome.mean_square(residuals)
-    totals = played.shares.by_column.sum(axis=1)
-    if played.n_players == 0 or explained <= 0 or totals.max() <= 0:  # the mean is the best model
-        scores.residuals[:, output.columns] = deviations
-        return np.zeros(len(totals))
+_ALL_PLAY = 6  # features; so few need no screening
+_DONE_BEFORE_GAME = 0.1  # of the work
 
-    scores.residuals[:, output.columns] = residuals
+
+def _nearest_positive(totals: Array) -> Array:
+    """A mask of the players that keep a share, once they have covered those of the others in equal parts."""
+    keeps = np.ones(len(totals), bool)
+    while (falls := keeps & (totals + totals[~keeps].sum() / keeps.sum() < 0)).any():
+        keeps &= ~falls
+    return keeps
+
+
+def _add_output(
+    problem: TableProblem, scores: Scores, output: Output, members: Any, n_jobs: int | None, report: Report
+) -> tuple[int, Array | None]:
+    """Enter one output's shares, in the response's unit. Returns the number of players, and any errors."""
+    table, outcome = problem.dependence, output.outcome
+    predictor = make_predictor(table, outcome, None, n_jobs, part_of(report, 0, _DONE_BEFORE_GAME))
+    variance = outcome.error(outcome.baseline)
+    plays = np.full(len(predictor.is_leading), outcome.error(predictor.full.predictions) < variance)
+    if plays.any() and members.shape[1] > _ALL_PLAY:
+        plays = playing_columns(predictor, table, outcome)
+    if not plays.any():  # the mean is the best model
+        scores.residuals[:, output.columns] = output.scale * outcome.deviations
+        report(1)
+        return 0, None
+
+    scores.residuals[:, output.columns] = output.scale * (outcome.targets - predictor.full.predictions)
+    players = find_players(table, members, plays)
+    shares = play(predictor, table, outcome, players.holdings, scores.per_row is not None, n_jobs,
+                  part_of(report, _DONE_BEFORE_GAME, 1))
     # Values are divided by the unbiased variance, and R2 by the plain one.
-    unbiased_ratio = problem.response.variances[output.columns].sum() / output.outcome.mean_square(deviations)
-    factor = unbiased_ratio * explained / totals[totals > 0].sum()
-    for number in np.flatnonzero(totals > 0).tolist():
-        scores.rise[number, output.columns] = factor * played.shares.by_column[number]
-        problem.add_rows(scores, output, number, factor * played.shares.by_row[number])
-    return output.weight * factor * np.sqrt(played.shares.variances)
+    unit = problem.response.variances[output.columns].sum() / variance
+    by_column, by_row = (unit * players.equalised(each) for each in (shares.by_column, shares.by_row))
+    keeps = _nearest_positive(by_column.sum(axis=1))
+    by_column, by_row = (each[keeps] + each[~keeps].sum(axis=0) / keeps.sum() for each in (by_column, by_row))
+    scores.rise[players.numbers[keeps], output.columns] = by_column
+    for number, parts in zip(players.numbers[keeps].tolist(), by_row, strict=True):
+        problem.add_rows(scores, output, number, parts)
+    report(1)
+    if shares.variances is None:
+        return len(keeps), None
+    errors = np.zeros(members.shape[0])
+    errors[players.numbers] = output.weight * unit * np.sqrt(players.equalised(shares.variances))
+    return len(keeps), errors
 
 
-def _describe(played: Played, n_sets: int) -> str:
+def _describe(n_players: int, n_sets: int, is_exact: bool) -> str:
     """A line for the result's `reading`."""
-    line = f"Players: {played.n_players:,} of {n_sets:,}"
-    if played.n_players < n_sets:
+    line = f"Players: {n_players:,} of {n_sets:,}"
+    if n_players < n_sets:
         line += "; the others show no link to y, and get 0"
-    if played.n_players == 0:
+    if n_players == 0:
         return f"{line}."
-    return f"{line}. " + ("Every subset was fitted." if played.is_exact else "Their orders were sampled.")
+    return f"{line}. " + ("Every subset was fitted." if is_exact else "Their subsets were sampled.")
 
 
 def _share_out(
-    problem: TableProblem, players: Grouping, per_row: bool, n_jobs: int | None, progress: bool | None
+    problem: TableProblem, sets: Grouping, per_row: bool, n_jobs: int | None, progress: bool | None
 ) -> Importance:
-    scores = problem.empty_scores(len(players.names), per_row)
-    errors = np.zeros(len(players.names))  # those of several outputs are added, which errs on the high side
-    lines = []
-    is_exact = True
+    scores = problem.empty_scores(len(sets.names), per_row)
     with problem.working("Shapley effects", progress) as outputs:
-        for output, report in outputs:
-            played = play(problem.dependence, output.outcome, players.members, per_row, n_jobs, report)
-            errors += _add_output(problem, scores, output, played)
-            lines.append(_describe(played, len(players.names)))
-            is_exact &= played.is_exact
-        determined_by = problem.determined_by(players)
-
-    result = problem.result(scores, players, "Shapley effects")
-    return replace(result, std_error=None if is_exact else errors / problem.response.variance,
-                   reading=(*result.reading, *dict.fromkeys(lines)), determined_by=determined_by)
-
+        games = [_add_output(problem, scores, output, sets.members, n_jobs, report)
+                 for output, report in outputs]
+        determined_by = problem.determined_by(sets)
+    lines = [_describe(n_players, len(sets.names), errors is None) for n_players, errors in games]
+    sampled = [errors for _, errors in games if errors is not None]  # their sum errs on the high side
+    result = problem.result(scores, sets, "Shapley effects")
+    std_error = np.sum(sampled, axis=0) / problem.response.variance if sampled else None
+    reading = (*result.reading, *dict.fromkeys(lines))
+    return replace(result, std_error=std_error, reading=reading, determined_by=determined_by)
 
 def shapley_effects(
     X: Any,
@@ -112,7 +133,7 @@ def shapley_effects(
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
-        Seeds the forests, the folds and the sampled orders.
+        Seeds the forests, the folds and the sampled subsets.
     n_jobs : int, default=None
         The number of workers, as in joblib. The result does not depend on it.
     progress : bool, default=None
@@ -121,7 +142,7 @@ def shapley_effects(
     Returns
     -------
     Importance
-        Its `values` have the shape (n_features,), or one entry for each player. If orders were sampled,
+        Its `values` have the shape (n_features,), or one entry for each player. If subsets were sampled,
         `std_error` is the error of that sampling; otherwise it is None. The last line of `reading` says
         which.
 

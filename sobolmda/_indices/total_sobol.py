@@ -6,47 +6,76 @@
 __all__ = ['Keep', 'Measured', 'measure_table', 'total_sobol']
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c2
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._checks.finishing import with_determiners
 from .._checks.hidden import Predictions
 from sobolmda._checks.sharing import (
+    LEAST_JOINT,
+    MOST_NAMED,
     Joint,
     with_remarks,
 )
 from .._engine.scoring import Scores
 from .hidden_drivers import find_suspects
-from .._inputs.feature_groups import FeatureGroups, Grouping
+from .._inputs.feature_groups import FeatureGroups, Grouping, membership
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
-from .._learners.outcomes import Output
+from .._learners.learner import HeldOut
+from .._learners.outcomes import Outcome, Output
 from .._predicting.outputs import by_output
-from .._predicting.steps import held_out_residuals, make_sets
+from .._predicting.predictor import Predictor, Report, make_predictor, part_of
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
 Keep = Callable[[Output, int | None, Array], None]
+_DONE_BEFORE_REFITS = 0.4  # of the work
+
+
+def _likely_hiders(predictor: Predictor, outcome: Outcome, suspects: range) -> list[int]:
+    """The few suspects that are worth a refit."""
+    explained = outcome.error(outcome.baseline) - outcome.error(predictor.full.predictions)
+    likely = [number for number in suspects if predictor.rises[number] >= LEAST_JOINT * explained]
+    return sorted(likely, key=lambda number: -predictor.rises[number])[:MOST_NAMED]
+
+
+def _own_losses(outcome: Outcome, held_out: HeldOut) -> Array:
+    """The losses, less the part that is the model's own estimation error: (row, target column)."""
+    return (1 - held_out.leverages[:, None]) * outcome.losses(held_out.predictions)
 
 
 def _add_output(
-    problem: TableProblem, scores: Scores, output: Output, steps: Iterator[tuple[Any, Array]], first: int,
-    keep: Keep,
+    problem: TableProblem, scores: Scores, output: Output, groups: Any, has_groups: bool, n_jobs: int | None,
+    report: Report, keep: Keep,
 ) -> None:
-    """Enter one output's rises, in the unit of the response. `first` is the number of the first set."""
-    _, residuals = next(steps)
-    keep(output, None, residuals)
-    full = output.scale * residuals
-    scores.residuals[:, output.columns] = full
-    for number, residuals in steps:
-        keep(output, number - first, residuals)
-        losses = output.outcome.weights[:, None] * ((output.scale * residuals) ** 2 - full**2)
-        if losses.sum() > 0:
-            scores.rise[number - first, output.columns] = losses.mean(axis=0)
-            problem.add_rows(scores, output, number - first, losses.sum(axis=1))
+    """Enter one output's rises, in the unit of the response: of the `groups`, or the features and those."""
+    outcome = output.outcome
+    predictor = make_predictor(problem.dependence, outcome, groups, n_jobs,
+                               part_of(report, 0, _DONE_BEFORE_REFITS))
+    n_sets, n_features = predictor.sets.shape
+    numbers: Sequence[int] = range(n_features, n_sets)
+    first = n_features if has_groups else 0
+    if not has_groups:
+        projected = np.maximum(predictor.rises[n_features:], 0)
+        scores.rise[n_features:, output.columns.start] = output.scale**2 * projected
+        numbers = [*range(n_features), *_likely_hiders(predictor, outcome, range(n_features, n_sets))]
 
+    residuals = outcome.targets - predictor.full.predictions
+    keep(output, None, residuals)
+    scores.residuals[:, output.columns] = output.scale * residuals
+    full = _own_losses(outcome, predictor.full)
+    with closing(predictor.without(numbers, part_of(report, _DONE_BEFORE_REFITS, 1))) as reduced:
+        for held_out, number in zip(reduced, numbers, strict=True):
+            keep(output, number - first, outcome.targets - held_out.predictions)
+            rises = output.scale**2 * (_own_losses(outcome, held_out) - full)
+            rises *= rises.sum() > 0
+            scores.rise[number - first, output.columns] = rises.mean(axis=0)
+            problem.add_rows(scores, output, number - first, rises.sum(axis=1))
 
 class Measured(NamedTuple):
     """The values of a table, and what its remarks will need."""
@@ -69,12 +98,11 @@ def measure_table(
     table = problem.dependence
     with problem.working("Total Sobol", progress) as outputs:
         suspects = [] if has_groups else find_suspects(problem)
-        sets = make_sets(table.inputs, len(table.features), asked if has_groups else None,
-                         [suspect.positions for suspect in suspects])
-        scores = problem.empty_scores(len(sets.asked), per_row)
+        joint = membership([suspect.positions for suspect in suspects], len(table.features))
+        groups = asked.members if has_groups else joint
+        scores = problem.empty_scores(len(asked.names) + len(suspects), per_row)
         for output, report in outputs:
-            with closing(held_out_residuals(table, output.outcome, sets, n_jobs, report)) as steps:
-                _add_output(problem, scores, output, steps, sets.asked.start, keep)
+            _add_output(problem, scores, output, groups, has_groups, n_jobs, report, keep)
         determined_by = problem.determined_by(asked)
 
     result = with_determiners(problem.result(scores, asked, "Total Sobol"), determined_by)

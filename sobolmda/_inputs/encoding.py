@@ -51,6 +51,11 @@ class Inputs(NamedTuple):
         """Some of the columns."""
         return Inputs(*(field[columns] for field in self))
 
+    def on_rows(self, rows: Array) -> "Inputs":
+        """Some of the rows. Their values, ranks and first rows are still those of the whole table."""
+        return self._replace(values=self.values[:, rows], ranks=self.ranks[:, rows],
+                             first_rows=self.first_rows[:, rows])
+
 
 def join_inputs(parts: Sequence[Inputs]) -> Inputs:
     """The columns of all parts, side by side."""

@@ -13,8 +13,8 @@ from .._inputs.columns import FEW_LEVELS, Kind
 from .._inputs.memory import FLOAT_BYTES, require_memory
 from .._inputs.reading import RawTable
 from .._learners.basis import MOST_INDICATORS, count_sampled, count_waves
-from .._learners.design import most_functions
-from .._learners.outcomes import N_FOLDS
+from .._learners.outcomes import BATCH_ROWS
+from .._learners.trend import MOST_WAVES, count_room
 
 # %% ../../nbs/predicting/05_footprint.ipynb #c7
 _MARGIN = 1.3
@@ -23,11 +23,11 @@ _FIXED_BYTES = 15e6  # of code that is loaded, and of blocks of rows
 _COLUMN_BYTES = 3000  # of Python's objects
 _CELL_BYTES = 20  # as it was read, and as it is encoded
 _SAMPLE_BYTES = 4
-_SAMPLE_COPIES = 2.5
-_TREND_COPIES = 3
-_CHOSEN_SHARE = 0.9  # of the room for functions, that the folds fill together where each chooses its own
-_PREDICTION_BYTES = 32  # of a row, a set and a target column: three learners, and one forest's sums
-_REFIT_BYTES = 250  # of a row and a target column: the trees' leaves, and the stack
+_SAMPLE_COPIES = 3.5
+_BATCH_COPIES = 4
+_GRAM_COPIES = 6
+_PREDICTION_BYTES = 24  # of a row, a set and a target column: three projections, and one forest's sums
+_REFIT_BYTES = 500  # of a row and a target column: the members' predictions, and their mixing
 _BLAS_BYTES = 2**27  # of buffers that NumPy and SciPy map for each thread
 
 
@@ -46,15 +46,12 @@ class Shape(NamedTuple):
 def peak_bytes(shape: Shape) -> float:
     """The estimate, with its margin."""
     n_rows, n_columns, n_plain, n_sets, n_targets, n_workers, row_bytes = shape
-    n_functions = n_plain + n_columns * count_waves(n_columns)
+    n_functions = n_plain + n_columns * count_waves(n_columns, n_rows)
     sample = _SAMPLE_BYTES * n_functions * count_sampled(n_rows, n_functions)
-    most, most_with_waves = most_functions(n_rows)
-    n_design = max(n_plain, min(n_functions, most_with_waves))
-    if n_plain > most:
-        n_design = int(_CHOSEN_SHARE * most)
-    trend = _TREND_COPIES * FLOAT_BYTES * N_FOLDS * n_design * (n_design + min(n_sets, n_design) * n_targets)
-    forests = n_rows * n_targets * (_PREDICTION_BYTES * (1 + n_sets) + _REFIT_BYTES * n_workers)
-    stage = max(_SAMPLE_COPIES * sample, trend, forests + row_bytes * n_rows * n_workers)
+    n_design = min(n_plain + MOST_WAVES, count_room(n_rows))
+    ridge = FLOAT_BYTES * n_design * (_BATCH_COPIES * min(n_rows, BATCH_ROWS) + _GRAM_COPIES * n_design)
+    fits = n_rows * n_targets * (_PREDICTION_BYTES * n_sets + _REFIT_BYTES * n_workers)
+    stage = max(_SAMPLE_COPIES * sample, sample + ridge * n_workers, fits + row_bytes * n_rows * n_workers)
     table = (_COLUMN_BYTES + _CELL_BYTES * n_rows) * n_columns
     return _MARGIN * (_FIXED_BYTES + table + sample + stage)
 

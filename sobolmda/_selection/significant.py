@@ -24,7 +24,7 @@ from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array, check_not_empty, count_columns
 from .._learners.basis import make_basis
 from .._predicting.outputs import parts_of
-from .._predicting.steps import fit_all_features
+from .._predicting.predictor import make_predictor
 from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import notes_of, with_notes
 from .._results.warning import quiet, warn
@@ -50,8 +50,8 @@ def _kept_r2(problem: TableProblem, support: Array, n_jobs: int | None) -> float
     rows = problem.dependence.rows
     table = Dependence(problem.table.columns, make_basis(kept, rows.seed), rows)
     for output in problem.outputs:
-        fit = fit_all_features(table, output.outcome, n_jobs)
-        scores.residuals[:, output.columns] = output.scale * fit.residuals
+        predictions = make_predictor(table, output.outcome, n_jobs=n_jobs).full.predictions
+        scores.residuals[:, output.columns] = output.scale * (output.outcome.targets - predictions)
     return scores.r2(problem.response)
 
 

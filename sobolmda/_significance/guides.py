@@ -5,47 +5,43 @@
 # %% auto #0
 __all__ = ['N_PARTS', 'Guide', 'fit_guide']
 
-# %% ../../nbs/significance/05_guides.ipynb #9574f695
+# %% ../../nbs/significance/05_guides.ipynb #c3
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from .._dependence.sampler import Donors
-from .._growing.estimators import ForestRegressor
 from .._inputs.encoding import Inputs
 from .._inputs.tables import Array
-from .._learners.basis import N_WAVES, Basis, Sampled, make_basis
-from .._learners.formulas import Formula, fit_formula
-from .._learners.learners import LEARNERS, as_encoded, grow_forest
+from .._learners.basis import Sampled
+from .._learners.learner import Task
 from .._learners.outcomes import Outcome
-from .._learners.stacking import stack
-from .._learners.terms import make_candidates
-from .._predicting.screening import FEW_VOTES, screen
+from .._learners.stack import Stack, fit_stack
+from .._predicting.screening import TRIAL_EFFORT, promising, screen
 
-# %% ../../nbs/significance/05_guides.ipynb #d232a5e6
+# %% ../../nbs/significance/05_guides.ipynb #c4
 _CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
 class Guide:
-    """A stack of the three learners, and the rows that come after those that it was fitted on."""
+    """A stack, and the rows that come after those that it was fitted on."""
 
-    basis: Basis  # of the screened columns
-    trend: Formula  # times its weight in the stack
-    forests: list[tuple[float, ForestRegressor]]  # each with its weight
+    inputs: Inputs  # the screened columns, on all rows
+    stack: Stack
     rows: Array
 
     def reads(self, features: Array) -> bool:
         """Whether any of these features passed the screening."""
-        return bool(np.isin(self.basis.inputs.sources, features).any())
+        return bool(np.isin(self.inputs.sources, features).any())
 
     def changes(self, donors: Donors) -> Iterator[tuple[Array, Array]]:
         """Some rows at a time, with the prediction less that after each redraw: (draw, row, target)."""
-        inputs = self.basis.inputs
+        inputs = self.inputs
         n_draws = len(next(iter(donors.values())))
         redrawn = np.flatnonzero(np.isin(inputs.sources, list(donors)))
-        trend = self.trend.part_with(self.basis, redrawn)  # the other terms do not change
         step = max(1, _CELLS_AT_ONCE // ((1 + n_draws) * len(inputs.sources)))
         for start in range(0, len(self.rows), step):
             rows = self.rows[start : start + step]
@@ -54,16 +50,10 @@ class Guide:
                 origins[column, len(rows) :] = donors[inputs.sources[column]][:, rows].ravel()
             mixed = inputs._replace(values=np.take_along_axis(inputs.values, origins, 1),
                                     ranks=np.take_along_axis(inputs.ranks, origins, 1))
-            predicted = self._predict(trend, mixed).reshape(1 + n_draws, len(rows), -1)
+            predicted = self.stack.predict(mixed).reshape(1 + n_draws, len(rows), -1)
             yield rows, predicted[0] - predicted[1:]
 
-    def _predict(self, trend: Formula, inputs: Inputs) -> Array:
-        predicted = trend.predict(replace(self.basis, inputs=inputs), np.arange(inputs.ranks.shape[1]))
-        for weight, forest in self.forests:
-            predicted += weight * forest.predict(as_encoded(inputs)).reshape(predicted.shape)
-        return predicted
-
-# %% ../../nbs/significance/05_guides.ipynb #0dd63186
+# %% ../../nbs/significance/05_guides.ipynb #c5
 N_PARTS = 4
 _LEAST_GROUPS = 5  # to fit on
 
@@ -73,27 +63,10 @@ def fit_guide(sampled: Sampled, outcome: Outcome, parts: Array, part: int) -> Gu
     rows = np.flatnonzero(parts < part)
     if len(np.unique(outcome.row_groups[rows])) < _LEAST_GROUPS or not np.ptp(outcome.targets[rows], 0).any():
         return None
-    is_screened = np.isin(sampled.basis.inputs.sources, screen(sampled, outcome, rows, with_forest=True))
-    if not is_screened.any():
-        return None
-    inputs = sampled.basis.inputs.take(np.flatnonzero(is_screened))
-    own = make_basis(inputs, outcome.seed)
-    candidates = make_candidates(own, outcome)
-    trend = fit_formula(own, candidates, outcome.targets, outcome.weights_on(rows), N_WAVES)
-
-    before = outcome.take(rows)
-    residuals = before.targets - trend.predict(own.basis, rows)
-    X = as_encoded(inputs)[rows]
-    by_trend = before.targets - trend.inflation * residuals  # about what it would predict on unseen rows
-    predictions = [by_trend]
-    forests = []
-    for learner in LEARNERS[1:]:
-        targets = residuals if learner.follows_trend else before.deviations
-        forests.append(grow_forest(learner, X, targets, before, True, 1, FEW_VOTES))
-        out_of_bag = np.nan_to_num(forests[-1].oob_prediction_).reshape(targets.shape)
-        predictions.append(by_trend + out_of_bag if learner.follows_trend else out_of_bag)
-    weights = stack(predictions, before).weights.mean(axis=1)
-    has_trend = [learner.tried_share is None or learner.follows_trend for learner in LEARNERS]
-    trend = trend._replace(slopes=weights[has_trend].sum() * trend.slopes)
-    used = [(weight, forest) for weight, forest in zip(weights[1:], forests, strict=True) if weight > 0]
-    return Guide(own.basis, trend, used, np.flatnonzero(parts == part))
+    inputs = sampled.basis.inputs
+    earlier, before = inputs.on_rows(rows), outcome.take(rows)
+    screened = screen(earlier, before, sparse.identity(inputs.sources.max() + 1), n_jobs=1)
+    features = promising(sampled, outcome, rows, inputs.sources[screened.is_leading])
+    columns = np.flatnonzero(np.isin(inputs.sources, features))
+    stack = fit_stack(Task(earlier.take(columns), before), dict.fromkeys(screened.worth_trying, TRIAL_EFFORT))
+    return Guide(inputs.take(columns), stack, np.flatnonzero(parts == part))

@@ -24,7 +24,7 @@ from .._inputs.notes import DOUBT, Note
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
 from .._predicting.outputs import by_output
-from .._predicting.screening import screen
+from .._predicting.screening import promising
 from .._predicting.table_problem import TableProblem
 from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
@@ -67,7 +67,7 @@ def _promising(problem: TableProblem, asked: Grouping, result: Importance) -> li
     is_screened = np.zeros(len(problem.table.labels))
     rows = np.arange(len(problem.response.weights))
     for output in problem.outputs:
-        is_screened[screen(problem.sampled, output.outcome, rows, with_forest=False)] = 1
+        is_screened[promising(problem.sampled, output.outcome, rows, rows[:0])] = 1
     largest = np.asarray(result.per_output).max(axis=1)
     stands_out = exceed_chance(largest, max(1 - result.r2, 0), len(rows))
     return np.flatnonzero((asked.members @ is_screened > 0) | stands_out).tolist()

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import Bunch
 
 from .._indices.schedules import all_subsets
@@ -36,14 +35,14 @@ def _dataset(
 # %% ../../nbs/datasets/01_simulated.ipynb #c6
 def _effects_of_interactions(a: Array, r: Array) -> Array:
     """The Shapley effects, times Var(Y), from the two pairs' amplitudes and correlations."""
-    schedule = all_subsets(sparse.identity(5))
+    schedule = all_subsets(5)
     worths = []
     for subset in schedule.subsets:
         n_known = [subset[:2].sum(), subset[3:].sum()]
         squares = a**2 @ np.choose(n_known, [r**2, 3 * r**2, 1 + 2 * r**2])
         second_moment = squares / 2 if subset[2] else (squares + 2 * np.prod(a * r)) / 4
         worths.append(second_moment - (a @ r) ** 2 / 4)
-    return schedule.factors[0] @ worths
+    return schedule.factors @ worths
 
 
 def make_interactions(
