@@ -46,16 +46,18 @@ class Basis:
         orders = self.orders[functions]
         levels = self.levels[functions]
         used, places = np.unique(columns, return_inverse=True)
-        cells = np.ix_(used, rows)
-        result = self.inputs.ranks[cells][places]
+        ranks = self.inputs.ranks[np.ix_(used, rows)]
 
-        is_wave = orders > 0
-        waves = np.cos(result[is_wave] * (np.pi * orders[is_wave, None]).astype(np.float32))
-        result[is_wave] = np.where(np.isnan(waves), 0, waves)
-        result[levels >= 0] = result[levels >= 0] == levels[levels >= 0, None]
-        result[levels == _BLANK] = np.isnan(result[levels == _BLANK])
-        is_value = (levels == _NO_LEVEL) & ~is_wave
-        result[is_value] = self.inputs.values[cells][places[is_value]]
+        # Most functions are waves. So all are computed as such, in place, and the others overwritten.
+        result = ranks[places]
+        result *= (np.pi * orders[:, None]).astype(np.float32)
+        np.cos(result, out=result)
+        with_blanks = np.isnan(ranks).any(axis=1)[places]
+        result[with_blanks] = np.nan_to_num(result[with_blanks])
+        result[levels >= 0] = ranks[places[levels >= 0]] == levels[levels >= 0, None]
+        result[levels == _BLANK] = np.isnan(ranks[places[levels == _BLANK]])
+        is_value = (levels == _NO_LEVEL) & (orders == 0)
+        result[is_value] = self.inputs.values[np.ix_(columns[is_value], rows)]
 
         result -= self.means[functions, None]
         result /= self.deviations[functions, None]
@@ -172,8 +174,8 @@ def make_basis(inputs: Inputs, seed: int, is_fine: bool = False) -> Sampled:
     rows = _sample_rows(n_rows, len(columns), seed)
     values = raw.evaluate(np.arange(len(columns)), rows)
     means = values.mean(axis=1)
-    deviations = values.std(axis=1)
-    deviations[deviations < _CONSTANT] = 1
     values -= means[:, None]
+    deviations = np.sqrt(np.einsum("fr,fr->f", values, values) / len(rows))
+    deviations[deviations < _CONSTANT] = 1
     values /= deviations[:, None]
     return Sampled(replace(raw, means=means, deviations=deviations), rows, values)

@@ -145,6 +145,7 @@ _Fold = tuple[int, int]  # the number of a deal, and of a fold in it
 
 
 class _FoldFit(NamedTuple):
+    rows: Array
     metric: Array
     rises: Array  # of each coordinate
     bumps: _Bumps
@@ -180,7 +181,8 @@ def _first_metric(space: _Space, start: _KernelModel | None, fold: _Fold) -> tup
 
 def _fit_fold(shared: tuple[Task, _Space], fold: _Fold) -> tuple[_FoldFit, HeldOut]:
     """Learn a metric without a fold. Then fit all rows, and predict those of the fold."""
-    (inputs, outcome, _, start, _), space = shared
+    task, space = shared
+    inputs, outcome = task.inputs, task.outcome
     deal, number = fold
     batches = outcome.split(_N_FOLDS * len(outcome.batches), deal)
     own = batches[number::_N_FOLDS]
@@ -189,7 +191,7 @@ def _fit_fold(shared: tuple[Task, _Space], fold: _Fold) -> tuple[_FoldFit, HeldO
     rows = rng.permutation(np.concatenate(others))[:_MOST_SEARCHED]
     points, seen = space.points(inputs, rows), outcome.take(rows)
     centres = points[: min(_MOST_CENTRES, 1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE)]
-    metric, n_rounds = _first_metric(space, start, fold)
+    metric, n_rounds = _first_metric(space, task.start, fold)
     for _ in range(n_rounds):
         outer = _outer_product(_make_bumps(metric, points, centres), points, seen)
         metric = _next_metric(outer, points)
@@ -197,20 +199,31 @@ def _fit_fold(shared: tuple[Task, _Space], fold: _Fold) -> tuple[_FoldFit, HeldO
     mixing = linalg.lapack.dtrtri(bumps.factor, lower=True)[0]
     ridge = fit_ridge(_Design(space, bumps, inputs), [np.eye(1), mixing], outcome, [*others, *own])
     precision = np.linalg.inv(points.T @ points / len(points) + _SPANNED * np.eye(len(metric)))
-    return _FoldFit(metric, outer.diagonal() / precision.diagonal(), bumps, ridge.slopes), ridge.held_out(own)
+    rises = outer.diagonal() / precision.diagonal()
+    return _FoldFit(np.concatenate(own), metric, rises, bumps, ridge.slopes), ridge.held_out(own)
+
+
+def _is_beaten(task: Task, fit: _FoldFit, held_out: HeldOut) -> bool:
+    """Whether the bumps were left out, or the rival does better on the rows of one fold."""
+    rival = task.outcome.baseline if task.rival is None else task.rival
+    gains = task.outcome.losses(rival) - task.outcome.losses(held_out.predictions)
+    return not fit.slopes[1:].any() or bool(gains[fit.rows].sum() <= 0)
 
 
 class Kernel(Learner):
     """It fits smooth and slanted functions of several columns."""
 
-    def takes(self, task: Task) -> bool:
-        return task.start is not None or len(task.inputs.sources) <= MOST_COORDINATES
-
-    def fit(self, task: Task) -> Model:
+    def fit(self, task: Task) -> Model | None:
+        if task.start is None and len(task.inputs.sources) > MOST_COORDINATES:
+            return None
         outcome = task.outcome
         space = _make_space(task.inputs, outcome.batches[0], task.start.space.keys if task.start else [])
         n_deals = int(np.clip(task.effort * _DEALT_ROWS / len(outcome.weights), 1, _MOST_DEALS))
         folds = list(product(range(n_deals), range(min(_N_FOLDS, outcome.n_groups))))
-        fits, parts = zip(*run_in_order(_fit_fold, (task, space), folds, task.n_jobs, "threads"), strict=True)
+        results = [] if task.start else [_fit_fold((task, space), folds[0])]
+        if results and _is_beaten(task, *results[0]):
+            return None
+        results += run_in_order(_fit_fold, (task, space), folds[len(results) :], task.n_jobs, "threads")
+        fits, parts = zip(*results, strict=True)
         held_out = HeldOut(*(np.sum(field, axis=0) / n_deals for field in zip(*parts, strict=True)))
         return _KernelModel(held_out, space, dict(zip(folds, fits, strict=True)))

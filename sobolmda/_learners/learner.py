@@ -49,15 +49,12 @@ class Task(NamedTuple):
     effort: float = 0.0  # from 0 to 1: how much of its own randomness it should average out
     start: Any = None  # its model of the same rows on other columns
     n_jobs: int | None = 1
+    rival: Array | None = None  # held-out predictions; a learner that cannot beat them may give up
 
 
 class Learner(ABC):
     """A way to fit a model."""
 
-    def takes(self, task: Task) -> bool:
-        """Whether it can fit this at all."""
-        return True
-
     @abstractmethod
-    def fit(self, task: Task) -> Model:
-        """The model of the task's outcome, from its inputs."""
+    def fit(self, task: Task) -> Model | None:
+        """The model of the task's outcome, from its inputs. None if it gives up."""

@@ -188,4 +188,5 @@ def fit_ridge(
     for start, end, mixing in zip(ends, ends[1:], mixings[1:], strict=False):
         if end > start:
             growing.offer(slice(start, end), mixing, _PENALTIES * outcome.weights.sum(), most_left)
-    return Ridge(design, outcome, growing.root, moments @ growing.root.T, growing.penalty, np.zeros(len(gram)))
+    root = growing.root
+    return Ridge(design, outcome, root, moments @ root.T, growing.penalty, np.zeros(len(gram)))

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.parallel import run_in_order
 from .._inputs.encoding import Inputs
 from .._inputs.tables import Array
 from .forests import Forest
@@ -27,16 +28,16 @@ class Member(NamedTuple):
     """A learner of the stack."""
 
     learner: Learner
-    after: str | None = None  # the name of an earlier member, whose residuals it fits
+    on_residuals: bool = False  # of the first member
     least_z: float = 0.5  # the standard errors by which it must improve on the others
 
 
 LEARNERS = {
     "trend": Member(Trend()),
     "forest": Member(Forest(tried_share=0.5, least_split=15)),
-    "forest on residuals": Member(Forest(tried_share=0.6, least_split=10), after="trend"),
+    "forest on residuals": Member(Forest(tried_share=0.6, least_split=10), on_residuals=True),
+    "kernel on residuals": Member(Kernel(), on_residuals=True, least_z=2.5),
     "kernel": Member(Kernel(), least_z=2.5),
-    "kernel on residuals": Member(Kernel(), after="trend", least_z=2.5),
 }
 
 # %% ../../nbs/learners/01_stack.ipynb #c9
@@ -59,13 +60,18 @@ class _Sum(Model):
         return self.second.needs(inputs)
 
 
-def _fit_after(learner: Learner, task: Task, first: Model) -> Model:
+def _fit_member(first: Model, job: tuple[Member, Task]) -> Model | None:
+    (learner, on_residuals, _), task = job
     base, leverages = first.held_out
-    second = learner.fit(task._replace(outcome=with_targets(task.outcome, task.outcome.targets - base)))
-    return _Sum(HeldOut(base + second.held_out.predictions, leverages), first, second)
+    if not on_residuals:
+        return learner.fit(task._replace(rival=base))
+    residuals = with_targets(task.outcome, task.outcome.targets - base)
+    second = learner.fit(task._replace(outcome=residuals, start=task.start and task.start.second))
+    return second and _Sum(HeldOut(base + second.held_out.predictions, leverages), first, second)
 
 # %% ../../nbs/learners/01_stack.ipynb #c11
 _NEGLIGIBLE = 0.005  # of the error; on a long table, any gain is more than chance
+_ROUNDING = 1e-5  # of the variance
 
 
 @dataclass(frozen=True)
@@ -108,7 +114,8 @@ class Stack:
         without, whole = (outcome.losses(each.mixture.held_out.predictions) for each in (rest, self))
         gains = outcome.sum_by_group(np.sum(without - whole, axis=1))
         standard_error = gains.std() * np.sqrt(len(gains))
-        return bool(gains.sum() > LEARNERS[name].least_z * standard_error + _NEGLIGIBLE * whole.sum())
+        negligible = _NEGLIGIBLE * whole.sum() + _ROUNDING * outcome.losses(outcome.baseline).sum()
+        return bool(gains.sum() > LEARNERS[name].least_z * standard_error + negligible)
 
     def pruned(self) -> "Stack":
         """Without the members that add too little. The last are tried first, and the first always stays."""
@@ -121,14 +128,16 @@ class Stack:
 
 
 def fit_stack(task: Task, efforts: dict[str, float]) -> Stack:
-    """Fit the members that have an effort, and those that they come after. `start` is a stack, or None."""
-    wanted = {*efforts, *(LEARNERS[name].after for name in efforts)}
+    """Fit the first member, and the others that have an effort. The task's `start` is a stack, or None."""
     starts = {} if task.start is None else task.start.models
-    models: dict[str, Model] = {}
-    for name, (learner, after, _) in LEARNERS.items():
-        start = starts.get(name)
-        start = start.second if isinstance(start, _Sum) else start
-        own = task._replace(effort=efforts.get(name, 0), start=start)
-        if name in wanted and len(task.inputs.sources) and learner.takes(own):
-            models[name] = learner.fit(own) if after is None else _fit_after(learner, own, models[after])
-    return Stack(models, task.outcome)
+    tasks = {name: task._replace(effort=efforts.get(name, 0), start=starts.get(name)) for name in LEARNERS}
+    name, *others = LEARNERS
+    first = LEARNERS[name].learner.fit(tasks[name]) if len(task.inputs.sources) else None
+    if first is None:
+        return Stack({}, task.outcome)
+    others = [other for other in others if other in efforts]
+    jobs = [(LEARNERS[other], tasks[other]) for other in others]
+    n_jobs = task.n_jobs if len(jobs) > 1 else 1  # a single member has the workers to itself
+    fitted = list(run_in_order(_fit_member, first, jobs, n_jobs, "threads"))
+    models = {other: model for other, model in zip(others, fitted, strict=True) if model}
+    return Stack({name: first} | models, task.outcome)

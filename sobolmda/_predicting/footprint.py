@@ -27,7 +27,8 @@ _SAMPLE_COPIES = 3.5
 _BATCH_COPIES = 4
 _GRAM_COPIES = 6
 _PREDICTION_BYTES = 24  # of a row, a set and a target column: three projections, and one forest's sums
-_REFIT_BYTES = 500  # of a row and a target column: the members' predictions, and their mixing
+_MIXING_BYTES = 350  # of a row and a target column: the members' predictions, and their copies
+_REFIT_BYTES = 200  # of a row: the trees, and the folds
 _BLAS_BYTES = 2**27  # of buffers that NumPy and SciPy map for each thread
 
 
@@ -50,7 +51,8 @@ def peak_bytes(shape: Shape) -> float:
     sample = _SAMPLE_BYTES * n_functions * count_sampled(n_rows, n_functions)
     n_design = min(n_plain + MOST_WAVES, count_room(n_rows))
     ridge = FLOAT_BYTES * n_design * (_BATCH_COPIES * min(n_rows, BATCH_ROWS) + _GRAM_COPIES * n_design)
-    fits = n_rows * n_targets * (_PREDICTION_BYTES * n_sets + _REFIT_BYTES * n_workers)
+    by_target = n_targets * (_PREDICTION_BYTES * n_sets + _MIXING_BYTES * n_workers)
+    fits = n_rows * (by_target + _REFIT_BYTES * n_workers)
     stage = max(_SAMPLE_COPIES * sample, sample + ridge * n_workers, fits + row_bytes * n_rows * n_workers)
     table = (_COLUMN_BYTES + _CELL_BYTES * n_rows) * n_columns
     return _MARGIN * (_FIXED_BYTES + table + sample + stage)

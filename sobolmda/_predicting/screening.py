@@ -23,6 +23,7 @@ from .._learners.terms import MOST_TERMS, find_terms, make_candidates
 # %% ../../nbs/predicting/02_screening.ipynb #c8
 TRIAL_EFFORT = 0.03  # of a fit that only has to tell which columns and learners matter
 MOST_LEADING = MOST_TERMS
+_MOST_SIFTED = 20  # columns, among which a learner that picks its own has had a fair chance
 
 
 class Projections(NamedTuple):
@@ -80,8 +81,8 @@ def screen(inputs: Inputs, outcome: Outcome, sets: Any, n_jobs: int | None) -> S
     merits = np.maximum(rises[:n_features], _needs(kept, inputs, n_features))
     order = np.lexsort((-rises[:n_features], -merits))
     leading = order[exceed_chance(merits, kept.error, len(outcome.weights))[order]][:MOST_LEADING]
-    failed = set(stack.models) - set(kept.models) - set(projected)
-    worth_trying = [name for name in LEARNERS if name not in failed]
+    is_wide = len(inputs.sources) > _MOST_SIFTED
+    worth_trying = [name for name in LEARNERS if is_wide or name in kept.models or name in projected]
     return Screened(kept, worth_trying, projections, rises, np.isin(inputs.sources, leading))
 
 # %% ../../nbs/predicting/02_screening.ipynb #c10
