@@ -188,7 +188,7 @@ HELD_OUT = {
                                 + 3 * np.isnan(x[2]) + np.floor(5 * np.nan_to_num(x[3], nan=0.5)),
                                 lambda mean, rng: rng.poisson(mean)),
 }
-# Smooth or slanted functions of several columns. The first four served to tune the learners.
+# Smooth or slanted functions of several columns. These served to tune the learners, and the next did not.
 SMOOTH = {
     "sine of a sum": Model(Uniform(8, -1, 1), lambda x: np.sin(2.5 * sum(x[:5])), normal(0.236), 2000),
     "product of four": Model(Uniform(8, -1, 1), lambda x: 9 * x[0] * x[1] * x[2] * x[3], normal(1 / 3), 2000),
@@ -196,6 +196,8 @@ SMOOTH = {
                           normal(0.3)),
     "bump": Model(Gaussian(chain(10, 0.4)), lambda x: 4 * np.exp(-(x[0]**2 + x[3]**2 + (x[5] - x[8])**2) / 2),
                   normal(0.3)),
+    "product beside a line": Model(Uniform(8, -1, 1), lambda x: 9 * x[0] * x[1] * x[2] * x[3] + 2 * x[4],
+                                   normal(0.5), 2000),
 }
 SMOOTH_HELD_OUT = {
     "two ridges": Model(Gaussian(np.eye(10)),

@@ -60,10 +60,9 @@ def _quick_shares(game: QuickGame, outcome: Outcome, per_row: bool, n_jobs: int 
 
 # %% ../../nbs/indices/04_game.ipynb #c11
 MOST_EXACT = 8  # players
-_LEAST_MAJORS = 16
+_LEAST_MAJORS = 12
 _MOST_MAJORS = 32
-_LEAST_FITS = 256
-_FITS_FOR_A_MAJOR = 12
+_FITS_FOR_A_MAJOR = 14
 
 
 def _with_minors(schedule: Schedule, majors: Array, n_players: int, rng: np.random.Generator) -> Array:
@@ -87,7 +86,7 @@ def _sampled_shares(
     n_majors = np.clip(2 * leads.sum(), _LEAST_MAJORS, _MOST_MAJORS)
     majors = np.lexsort((-by_column.sum(axis=1), ~leads))[:n_majors]
     rng = np.random.default_rng(outcome.seed)
-    schedule = drawn_subsets(len(majors), max(_LEAST_FITS, _FITS_FOR_A_MAJOR * len(majors)), rng)
+    schedule = drawn_subsets(len(majors), _FITS_FOR_A_MAJOR * len(majors), rng)
     subsets = _with_minors(schedule, majors, len(leads), rng)
     masks = subsets @ holdings > 0
     worths, parts = _fit_subsets(predictor, outcome, masks, schedule.factors, per_row, report)

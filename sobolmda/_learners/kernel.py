@@ -62,7 +62,6 @@ def _make_space(inputs: Inputs, rows: Array, known: list[_Key]) -> _Space:
                         deviations=np.where((raw.levels < 0) & (deviations > 0), deviations, 1))
 
 # %% ../../nbs/learners/06_kernel.ipynb #c10
-_SPREAD = 1.7  # the root mean square of the lengths of the mapped points
 _SPANNED = 1e-5  # a bump with less of its square outside the others adds nothing
 
 
@@ -82,10 +81,11 @@ class _Bumps(NamedTuple):
     factor: Array  # the Cholesky factor of their kernel
 
 
-def _make_bumps(metric: Array, points: Array, centres: Array) -> _Bumps:
+def _make_bumps(metric: Array, points: Array, centres: Array, spread: float) -> _Bumps:
+    """The `spread` is the root mean square of the lengths of the mapped points."""
     strengths, axes = np.linalg.eigh(metric)
     root = axes * np.sqrt(np.maximum(strengths, 0))
-    root *= _SPREAD / (np.linalg.norm(points @ root) / np.sqrt(len(points)) or 1)
+    root *= spread / (np.linalg.norm(points @ root) / np.sqrt(len(points)) or 1)
     anchors = centres @ root
     overlaps = _kernel(anchors, anchors).astype(np.float64)
     factor, order, rank, _ = linalg.lapack.dpstrf(overlaps, _SPANNED, lower=True)
@@ -105,7 +105,8 @@ class _Design:
         return np.vstack([np.ones(len(rows), np.float32), _kernel(self.bumps.anchors, mapped)])
 
 # %% ../../nbs/learners/06_kernel.ipynb #c12
-_PENALTY = 0.003  # of the rounds
+_SPREAD = 1.7  # of the rounds
+_PENALTY = 0.003  # likewise
 _SPARSITY = 0.25
 
 
@@ -179,9 +180,9 @@ def _first_metric(space: _Space, start: _KernelModel | None, fold: _Fold) -> tup
     return metric + np.diag(np.where(places < 0, _NEW_SHARE, _SPANNED)), _N_WARM_ROUNDS
 
 
-def _fit_fold(shared: tuple[Task, _Space], fold: _Fold) -> tuple[_FoldFit, HeldOut]:
+def _fit_fold(shared: tuple[Task, _Space, float], fold: _Fold) -> tuple[_FoldFit, HeldOut]:
     """Learn a metric without a fold. Then fit all rows, and predict those of the fold."""
-    task, space = shared
+    task, space, spread = shared
     inputs, outcome = task.inputs, task.outcome
     deal, number = fold
     batches = outcome.split(_N_FOLDS * len(outcome.batches), deal)
@@ -193,9 +194,9 @@ def _fit_fold(shared: tuple[Task, _Space], fold: _Fold) -> tuple[_FoldFit, HeldO
     centres = points[: min(_MOST_CENTRES, 1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE)]
     metric, n_rounds = _first_metric(space, task.start, fold)
     for _ in range(n_rounds):
-        outer = _outer_product(_make_bumps(metric, points, centres), points, seen)
+        outer = _outer_product(_make_bumps(metric, points, centres, _SPREAD), points, seen)
         metric = _next_metric(outer, points)
-    bumps = _make_bumps(metric, points, centres)
+    bumps = _make_bumps(metric, points, centres, spread)
     mixing = linalg.lapack.dtrtri(bumps.factor, lower=True)[0]
     ridge = fit_ridge(_Design(space, bumps, inputs), [np.eye(1), mixing], outcome, [*others, *own])
     precision = np.linalg.inv(points.T @ points / len(points) + _SPANNED * np.eye(len(metric)))
@@ -210,8 +211,11 @@ def _is_beaten(task: Task, fit: _FoldFit, held_out: HeldOut) -> bool:
     return not fit.slopes[1:].any() or bool(gains[fit.rows].sum() <= 0)
 
 
+@dataclass(frozen=True)
 class Kernel(Learner):
     """It fits smooth and slanted functions of several columns."""
+
+    spread: float = _SPREAD  # of the last fit
 
     def fit(self, task: Task) -> Model | None:
         if task.start is None and len(task.inputs.sources) > MOST_COORDINATES:
@@ -220,10 +224,11 @@ class Kernel(Learner):
         space = _make_space(task.inputs, outcome.batches[0], task.start.space.keys if task.start else [])
         n_deals = int(np.clip(task.effort * _DEALT_ROWS / len(outcome.weights), 1, _MOST_DEALS))
         folds = list(product(range(n_deals), range(min(_N_FOLDS, outcome.n_groups))))
-        results = [] if task.start else [_fit_fold((task, space), folds[0])]
+        shared = task, space, self.spread
+        results = [] if task.start else [_fit_fold(shared, folds[0])]
         if results and _is_beaten(task, *results[0]):
             return None
-        results += run_in_order(_fit_fold, (task, space), folds[len(results) :], task.n_jobs, "threads")
+        results += run_in_order(_fit_fold, shared, folds[len(results) :], task.n_jobs, "threads")
         fits, parts = zip(*results, strict=True)
         held_out = HeldOut(*(np.sum(field, axis=0) / n_deals for field in zip(*parts, strict=True)))
         return _KernelModel(held_out, space, dict(zip(folds, fits, strict=True)))

@@ -18,7 +18,6 @@ from .outcomes import Outcome
 
 # %% ../../nbs/learners/09_mixing.ipynb #c7
 _PENALTY = 0.1  # of one row's variance
-_OWN_PART = 0.75  # of the gap between the held-out and the fitted error, on a logarithmic scale
 _ROUNDING = 1e-12  # of the summed squares
 _MOST_ITERATIONS = 1000
 
@@ -57,7 +56,7 @@ def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
     used = np.append(np.flatnonzero(weights), len(members))
     predictions = outcome.targets - _held_out_residuals(table[used], gram[np.ix_(used, used)], outcome)
     fitted = outcome.targets - np.tensordot(np.append(-weights, 1), table, 1)
-    kept = min(outcome.error(fitted) / (outcome.error(predictions) or 1), 1) ** _OWN_PART
+    kept = min(outcome.error(fitted) / (outcome.error(predictions) or 1), 1)
     spreads = np.zeros(len(predictions))
     for weight, member in zip(weights / max(weights.sum(), 1), members, strict=True):
         spreads += weight * np.sqrt(member.leverages)
