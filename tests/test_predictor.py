@@ -78,6 +78,14 @@ def test_a_smooth_function_of_several_columns_is_found(rng, name):
 
 
 @pytest.mark.long
+def test_a_product_among_many_idle_columns_is_mostly_found(rng):
+    """The metric of one fold often fails here. Those of the others must still name the columns."""
+    tables = rng.uniform(-1, 1, (5, 2000, 20))
+    fits = [total_sobol(X, rng.normal(9 * X[:, :4].prod(axis=1), 1 / 3)).r2 for X in tables]
+    assert np.median(fits) > 0.8
+
+
+@pytest.mark.long
 def test_the_intervals_of_a_product_beside_a_larger_effect_hold_its_index(rng):
     X = rng.uniform(-1, 1, (2000, 8))
     y = rng.normal(9 * X[:, :4].prod(axis=1) + np.sqrt(3) * X[:, 4], 0.5)

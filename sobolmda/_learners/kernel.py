@@ -167,7 +167,7 @@ class _KernelModel(Model):
         return np.vstack(sums) / len(designs)
 
     def needs(self, inputs: Inputs) -> Array:
-        rises = np.min([fit.rises for fit in self.fits.values()], axis=0)
+        rises = np.median([fit.rises for fit in self.fits.values()], axis=0)
         return np.bincount(self.space.columns, rises, len(inputs.sources))
 
 
@@ -216,6 +216,7 @@ class Kernel(Learner):
     """It fits smooth and slanted functions of several columns."""
 
     spread: float = _SPREAD  # of the last fit
+    first_deal: int = 0  # two kernels with other deals have two chances to find a metric
 
     def fit(self, task: Task) -> Model | None:
         if task.start is None and len(task.inputs.sources) > MOST_COORDINATES:
@@ -223,7 +224,8 @@ class Kernel(Learner):
         outcome = task.outcome
         space = _make_space(task.inputs, outcome.batches[0], task.start.space.keys if task.start else [])
         n_deals = int(np.clip(task.effort * _DEALT_ROWS / len(outcome.weights), 1, _MOST_DEALS))
-        folds = list(product(range(n_deals), range(min(_N_FOLDS, outcome.n_groups))))
+        deals = range(self.first_deal, self.first_deal + n_deals)
+        folds = list(product(deals, range(min(_N_FOLDS, outcome.n_groups))))
         shared = task, space, self.spread
         results = [] if task.start else [_fit_fold(shared, folds[0])]
         if results and _is_beaten(task, *results[0]):
