@@ -57,7 +57,6 @@ def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
     predictions = outcome.targets - _held_out_residuals(table[used], gram[np.ix_(used, used)], outcome)
     fitted = outcome.targets - np.tensordot(np.append(-weights, 1), table, 1)
     kept = min(outcome.error(fitted) / (outcome.error(predictions) or 1), 1)
-    spreads = np.zeros(len(predictions))
-    for weight, member in zip(weights / max(weights.sum(), 1), members, strict=True):
-        spreads += weight * np.sqrt(member.leverages)
-    return Mixture(weights, HeldOut(predictions, 1 - kept * (1 - spreads**2)))
+    shares = weights / max(weights.sum(), 1)
+    leverages = shares @ np.reshape([member.leverages for member in members], (-1, len(predictions)))
+    return Mixture(weights, HeldOut(predictions, 1 - kept * (1 - leverages)))
