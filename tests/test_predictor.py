@@ -77,6 +77,16 @@ def test_a_smooth_function_of_several_columns_is_found(rng, name):
     assert result.r2 > 0.8 and result.values[:n_read].min() > 0.75 and result.values[n_read:].max() < 0.01
 
 
+@pytest.mark.parametrize("blur", [0, 0.02])
+@pytest.mark.long
+def test_a_smooth_function_is_found_when_one_of_its_columns_has_a_proxy(rng, blur):
+    X = rng.uniform(-1, 1, (2000, 7))
+    X[:, 6] = rng.normal(X[:, 0], blur)
+    result = total_sobol(X, rng.normal(np.sin(2.5 * X[:, :5].sum(axis=1)), 0.25))
+    assert result.r2 > 0.85 and result.values[1:5].min() > 0.75 and result.values[[0, 6]].max() < 0.03
+    assert "'x0'" in result.remarks[0] and "'x6'" in result.remarks[0]
+
+
 @pytest.mark.long
 def test_a_product_among_many_idle_columns_is_mostly_found(rng):
     """The metric of one fold often fails here. Those of the others must still name the columns."""

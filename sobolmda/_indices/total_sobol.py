@@ -40,8 +40,8 @@ _DONE_BEFORE_REFITS = 0.4  # of the work
 def _likely_hiders(predictor: Predictor, outcome: Outcome, suspects: range) -> list[int]:
     """The few suspects that are worth a refit."""
     explained = outcome.error(outcome.baseline) - outcome.error(predictor.full.predictions)
-    likely = [number for number in suspects if predictor.rises[number] >= LEAST_JOINT * explained]
-    return sorted(likely, key=lambda number: -predictor.rises[number])[:MOST_NAMED]
+    likely = [number for number in suspects if predictor.merits[number] >= LEAST_JOINT * explained]
+    return sorted(likely, key=lambda number: -predictor.merits[number])[:MOST_NAMED]
 
 
 def _own_losses(outcome: Outcome, held_out: HeldOut) -> Array:

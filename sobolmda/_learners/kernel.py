@@ -199,8 +199,7 @@ def _fit_fold(shared: tuple[Task, _Space, float], fold: _Fold) -> tuple[_FoldFit
     bumps = _make_bumps(metric, points, centres, spread)
     mixing = linalg.lapack.dtrtri(bumps.factor, lower=True)[0]
     ridge = fit_ridge(_Design(space, bumps, inputs), [np.eye(1), mixing], outcome, [*others, *own])
-    precision = np.linalg.inv(points.T @ points / len(points) + _SPANNED * np.eye(len(metric)))
-    rises = outer.diagonal() / precision.diagonal()
+    rises = outer.diagonal() * points.var(axis=0)
     return _FoldFit(np.concatenate(own), metric, rises, bumps, ridge.slopes), ridge.held_out(own)
 
 

@@ -7,7 +7,7 @@ __all__ = ['BATCH_ROWS', 'Outcome', 'with_targets', 'make_outcome', 'read_table_
 
 # %% ../../nbs/learners/10_outcomes.ipynb #c2
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -71,7 +71,7 @@ class Outcome(Rows):
 
     def take(self, rows: Array) -> "Outcome":
         """Some of the rows."""
-        return with_targets(super().take(rows), self.targets[rows])
+        return replace(with_targets(super().take(rows), self.targets[rows]), loss=self.loss)
 
     def losses(self, predictions: Array) -> Array:
         """The weighted loss of each row and target column."""

@@ -71,6 +71,7 @@ class Predictor:
 
     sets: Any  # CSR (set, feature): each feature, and then the groups that were given
     rises: Array  # of each set, by projection alone
+    merits: Array  # rough rises, that also count the models which are not projected
     _projections: Projections
     _mixture: Mixture  # of the projected models, and then of those of the leading columns
     _refits: _Refits
@@ -129,7 +130,7 @@ def make_predictor(
     """Screen, and refit the leading columns. `groups` is a sparse matrix, (set, feature), of more sets."""
     features = sparse.identity(len(table.features))
     sets = sparse.csr_array(features if groups is None else sparse.vstack([features, groups]))
-    trial, worth_trying, projections, rises, is_leading = screen(table.inputs, outcome, sets, n_jobs)
+    trial, worth_trying, projections, rises, merits, is_leading = screen(table.inputs, outcome, sets, n_jobs)
     report(_DONE_AFTER_SCREENING)
 
     task = Task(table.inputs.take(np.flatnonzero(is_leading)), outcome, n_jobs=n_jobs)
@@ -139,7 +140,8 @@ def make_predictor(
     start = fit_stack(task._replace(start=trial), efforts)
     mixture = mix([*projections.whole, *(model.held_out for model in start.models.values())], outcome)
     report(1)
-    return Predictor(sets, rises, projections, mixture, _Refits(table, is_leading, start, efforts), n_jobs)
+    refits = _Refits(table, is_leading, start, efforts)
+    return Predictor(sets, rises, merits, projections, mixture, refits, n_jobs)
 
 
 def part_of(report: Report, start: float, end: float) -> Report:

@@ -46,7 +46,8 @@ class Screened(NamedTuple):
     stack: Stack  # of the members that add to the others
     worth_trying: list[str]  # the members that may do so on fewer columns
     projections: Projections
-    rises: Array  # of each set
+    rises: Array  # of each set, by projection
+    merits: Array  # the same, or what the models say they need of it, if that is more
     is_leading: Array  # of each column
 
 
@@ -78,12 +79,15 @@ def screen(inputs: Inputs, outcome: Outcome, sets: Any, n_jobs: int | None) -> S
     errors = [outcome.error(predictions + projections.change(weights, number)) for number in range(n_sets)]
     rises = np.array(errors) - outcome.error(predictions)
 
-    merits = np.maximum(rises[:n_features], _needs(kept, inputs, n_features))
-    order = np.lexsort((-rises[:n_features], -merits))
-    leading = order[exceed_chance(merits, kept.error, len(outcome.weights))[order]][:MOST_LEADING]
+    needs = _needs(kept, inputs, n_features)
+    is_named = np.isinf(needs)
+    merits = np.maximum(rises, sets @ np.where(is_named, 0, needs))
+    leads = is_named | exceed_chance(merits[:n_features], kept.error, len(outcome.weights))
+    order = np.lexsort((-merits[:n_features], ~is_named))
+    leading = order[leads[order]][:MOST_LEADING]
     is_wide = len(inputs.sources) > _MOST_SIFTED
     worth_trying = [name for name in LEARNERS if is_wide or name in kept.models or name in projected]
-    return Screened(kept, worth_trying, projections, rises, np.isin(inputs.sources, leading))
+    return Screened(kept, worth_trying, projections, rises, merits, np.isin(inputs.sources, leading))
 
 # %% ../../nbs/predicting/02_screening.ipynb #c10
 _HANDICAP = 4  # times the logarithm of 1 + a wave's order, since few effects are as rough as a high wave
