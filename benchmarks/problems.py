@@ -1,4 +1,4 @@
-"""Problems whose total Sobol indices are known. nbs/studies/01_accuracy.ipynb describes them."""
+"""Problems whose total Sobol indices are known. The studies 01_accuracy and 22_hard_cases describe them."""
 
 from collections.abc import Callable
 from functools import cache
