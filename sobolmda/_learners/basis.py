@@ -102,10 +102,14 @@ class Basis:
 
 def multiply(values: Array, terms: Sequence[Term]) -> Array:
     """The products that `terms` name, from the `values` of the functions: (term, row)."""
-    products = np.ones((len(terms), values.shape[1]), np.float32)
-    for row, term in zip(products, terms, strict=True):
-        for function in term:
-            row *= values[function]
+    if not any(terms):
+        return np.ones((len(terms), values.shape[1]), np.float32)
+    products = values.take([term[0] if term else 0 for term in terms], axis=0)
+    for place, term in enumerate(terms):
+        if not term:
+            products[place] = 1
+        for function in term[1:]:
+            products[place] *= values[function]
     return products
 
 # %% ../../nbs/learners/05_basis.ipynb #c6

@@ -37,6 +37,7 @@ def as_encoded(inputs: Inputs) -> Encoded:
 @dataclass(frozen=True)
 class _ForestModel(Model):
     held_out: HeldOut
+    learner: "Forest"
     task: Task
     forest: ForestRegressor  # of the deviations from the mean
 
@@ -59,13 +60,22 @@ class _ForestModel(Model):
         shifts = tally.shifts.transpose(1, 0, 2)
         return [(self.held_out.predictions + each / counts).astype(np.float32) for each in shifts]
 
+    def steadied(self, effort: float) -> Model:
+        task = self.task._replace(effort=effort)
+        return self.learner.fit(task) if _count_votes(task) > _count_votes(self.task) else self
+
 # %% ../../nbs/learners/07_forests.ipynb #c8
-_VOTES = 400_000  # of all rows together, at full effort
+_VOTES = 120_000  # of all rows together, at full effort
 _LEAST_VOTES = 8
-_MOST_VOTES = 800
+_MOST_VOTES = 240
 _DRAWN_SHARE = 0.8  # of the groups
 _MOST_DRAWS = 30_000
 _MOST_TRIED = 3  # times the root of the number of columns
+
+
+def _count_votes(task: Task) -> float:
+    """Those of one row, on average."""
+    return max(task.effort * min(_VOTES / len(task.outcome.weights), _MOST_VOTES), _LEAST_VOTES)
 
 
 @dataclass(frozen=True)
@@ -79,9 +89,8 @@ class Forest(Learner):
         outcome = task.outcome
         n_columns, n_rows = task.inputs.ranks.shape
         drawn_share = min(_DRAWN_SHARE, _MOST_DRAWS / n_rows)
-        n_votes = max(task.effort * min(_VOTES / n_rows, _MOST_VOTES), _LEAST_VOTES)
         forest = ForestRegressor(
-            math.ceil(n_votes * math.exp(drawn_share)),  # a row is out of bag with chance exp(-share)
+            math.ceil(_count_votes(task) / math.exp(-drawn_share)),  # over a row's chance to be out of bag
             max_features=math.ceil(min(self.tried_share * n_columns, _MOST_TRIED * math.sqrt(n_columns))),
             min_samples_split=self.least_split, max_samples=drawn_share, oob_score=True,
             random_state=outcome.seed + self.least_split, n_jobs=task.n_jobs,
@@ -89,4 +98,4 @@ class Forest(Learner):
         weights = None if (outcome.weights == 1).all() else outcome.weights
         forest.fit(as_encoded(task.inputs), outcome.deviations, weights, outcome.groups)
         deviations = np.nan_to_num(forest.oob_prediction_).reshape(outcome.targets.shape)
-        return _ForestModel(HeldOut(outcome.baseline + deviations, np.zeros(n_rows)), task, forest)
+        return _ForestModel(HeldOut(outcome.baseline + deviations, np.zeros(n_rows)), self, task, forest)

@@ -40,6 +40,10 @@ class Model(ABC):
         """For each column, a rough rise in error without it. It is for what `project` does not show."""
         return np.zeros(len(inputs.sources))
 
+    def steadied(self, effort: float) -> "Model":
+        """The model with at least this effort, if that takes noise out of what `project` gives."""
+        return self
+
 
 class Task(NamedTuple):
     """What a learner is asked to fit."""

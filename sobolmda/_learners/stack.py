@@ -49,6 +49,11 @@ class _Sum(Model):
     first: Model
     second: Model
 
+    @classmethod
+    def of(cls, first: Model, second: Model) -> "_Sum":
+        predictions, leverages = first.held_out
+        return cls(HeldOut(predictions + second.held_out.predictions, leverages), first, second)
+
     def predict(self, inputs: Inputs) -> Array:
         return self.first.predict(inputs) + self.second.predict(inputs)
 
@@ -59,15 +64,18 @@ class _Sum(Model):
     def needs(self, inputs: Inputs) -> Array:
         return self.second.needs(inputs)
 
+    def steadied(self, effort: float) -> Model:
+        return _Sum.of(self.first, self.second.steadied(effort))
+
 
 def _fit_member(first: Model, job: tuple[Member, Task]) -> Model | None:
     (learner, on_residuals, _), task = job
-    base, leverages = first.held_out
+    base = first.held_out.predictions
     if not on_residuals:
         return learner.fit(task._replace(rival=base))
     residuals = with_targets(task.outcome, task.outcome.targets - base)
     second = learner.fit(task._replace(outcome=residuals, start=task.start and task.start.second))
-    return second and _Sum(HeldOut(base + second.held_out.predictions, leverages), first, second)
+    return second and _Sum.of(first, second)
 
 # %% ../../nbs/learners/01_stack.ipynb #c11
 _NEGLIGIBLE = 0.005  # of the error; on a long table, any gain is more than chance
@@ -95,6 +103,11 @@ class Stack:
     def weights(self) -> dict[str, float]:
         """The weight of each model."""
         return dict(zip(self.models, self.mixture.weights.tolist(), strict=True))
+
+    def steadied(self) -> "Stack":
+        """Each model, with an effort of at least its weight."""
+        models = {name: self.models[name].steadied(min(weight, 1)) for name, weight in self.weights.items()}
+        return Stack(models, self.outcome)
 
     def of(self, names: Iterable[str]) -> "Stack":
         """Some of the models."""

@@ -21,7 +21,7 @@ from .._learners.stack import LEARNERS, Stack, fit_stack
 from .._learners.terms import MOST_TERMS, find_terms, make_candidates
 
 # %% ../../nbs/predicting/02_screening.ipynb #c8
-TRIAL_EFFORT = 0.03  # of a fit that only has to tell which columns and learners matter
+TRIAL_EFFORT = 0.1  # of a fit that only has to tell which columns and learners matter
 MOST_LEADING = MOST_TERMS
 _MOST_SIFTED = 20  # columns, among which a learner that picks its own has had a fair chance
 
@@ -72,7 +72,7 @@ def _project(stack: Stack, kept: Stack, sets: Any, n_jobs: int | None) -> tuple[
 def screen(inputs: Inputs, outcome: Outcome, sets: Any, n_jobs: int | None) -> Screened:
     """Fit all columns, and project. `sets` is a sparse matrix, (set, feature), with each feature first."""
     n_sets, n_features = sets.shape
-    stack = fit_stack(Task(inputs, outcome, n_jobs=n_jobs), dict.fromkeys(LEARNERS, TRIAL_EFFORT))
+    stack = fit_stack(Task(inputs, outcome, n_jobs=n_jobs), dict.fromkeys(LEARNERS, TRIAL_EFFORT)).steadied()
     kept = stack.pruned()
     projected, projections = _project(stack, kept, sparse.csr_array(sets)[:, inputs.sources], n_jobs)
     weights, (predictions, _) = stack.of(projected).mixture
