@@ -57,10 +57,6 @@ class _Sum(Model):
     def predict(self, inputs: Inputs) -> Array:
         return self.first.predict(inputs) + self.second.predict(inputs)
 
-    def project(self, sets: Any, n_jobs: int | None) -> list[Array] | None:
-        first, second = self.first.project(sets, n_jobs), self.second.project(sets, n_jobs)
-        return None if first is None or second is None else list(map(np.add, first, second))
-
     def needs(self, inputs: Inputs) -> Array:
         return self.second.needs(inputs)
 
@@ -120,6 +116,17 @@ class Stack:
             if weight:
                 predictions += weight * self.models[name].predict(inputs)
         return predictions
+
+    def project(self, sets: Any, n_jobs: int | None) -> dict[str, list[Array]]:
+        """What `Model.project` gives, for the models that can be projected."""
+        projected: dict[str, list[Array]] = {}
+        first = next(iter(self.models), "")
+        for name, model in self.models.items():
+            if own := model.project(sets, n_jobs):
+                projected[name] = own
+            elif isinstance(model, _Sum) and (own := model.second.project(sets, n_jobs)):
+                projected[name] = list(map(np.add, projected[first], own))
+        return projected
 
     def _is_needed(self, name: str, rest: "Stack") -> bool:
         """Whether the `rest` of the members do clearly worse than with this one."""

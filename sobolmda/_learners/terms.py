@@ -76,7 +76,8 @@ def _propose(candidates: Candidates, terms: list[Term], directions: Array) -> tu
     n_products = singles.size + strengths.size
 
     if len(plain) <= _MOST_PAIRED:
-        pairs = np.triu(_strengths(values[plain], values[plain], directions))
+        of_plain = values[plain]
+        pairs = np.triu(_strengths(of_plain, of_plain, directions))
         pool += [(plain[first], plain[second]) for first, second in _strongest(pairs)]
         n_products += pairs.size // 2
     return [term for term in dict.fromkeys(pool) if term not in terms], n_products

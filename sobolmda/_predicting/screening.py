@@ -62,8 +62,7 @@ def _needs(stack: Stack, inputs: Inputs, n_features: int) -> Array:
 
 def _project(stack: Stack, kept: Stack, sets: Any, n_jobs: int | None) -> tuple[list[str], Projections]:
     """The members that can be projected along some sets of columns, and their predictions."""
-    projected = {name: without for name, model in stack.models.items()
-                 if (without := model.project(sets, n_jobs)) is not None}
+    projected = stack.project(sets, n_jobs)
     whole = [stack.models[name].held_out for name in projected]
     by_set = list(zip(*projected.values(), strict=True))
     return list(projected), Projections(whole, by_set, [name in kept.models for name in projected])
