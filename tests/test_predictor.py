@@ -96,6 +96,17 @@ def test_a_product_among_many_idle_columns_is_mostly_found(rng):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("mean", [
+    lambda x: x[:5].prod(axis=0),
+    lambda x: np.sin(3 * x[:3].sum(axis=0)) + np.sin(3 * x[3:6].sum(axis=0)),
+], ids=["five factors", "two sines"])
+def test_a_smooth_function_of_many_directions_is_found(rng, mean):
+    tables = rng.uniform(-1, 1, (3, 2000, 12))
+    fits = [total_sobol(X, rng.normal(mean(X.T) / mean(X.T).std(), 1 / 3)).r2 for X in tables]
+    assert np.median(fits) > 0.75
+
+
+@pytest.mark.long
 def test_the_intervals_of_a_product_beside_a_larger_effect_hold_its_index(rng):
     X = rng.uniform(-1, 1, (2000, 8))
     y = rng.normal(9 * X[:, :4].prod(axis=1) + np.sqrt(3) * X[:, 4], 0.5)

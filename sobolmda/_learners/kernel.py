@@ -133,7 +133,7 @@ def _next_metric(outer: Array, points: Array) -> Array:
 
 # %% ../../nbs/learners/06_kernel.ipynb #c14
 _N_FOLDS = 3
-_MOST_CENTRES = 200
+_MOST_CENTRES = 300
 _ROWS_FOR_A_CENTRE = 5
 _MOST_SEARCHED = 2000  # rows that a metric is learnt from
 _N_ROUNDS = 8
