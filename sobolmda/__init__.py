@@ -7,7 +7,7 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
            'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
            'confidence_intervals', 'conditional_mda', 'sobol_test', 'SobolMDA', 'RecursiveElimination',
-           'SelectSignificant', 'SobolMDAWarning', 'datasets']
+           'SelectSignificant', 'SelectSufficient', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -38,13 +38,15 @@ from ._results.warning import SobolMDAWarning
 from ._selection.elimination import RecursiveElimination
 from ._selection.estimator import SobolMDA
 from ._selection.significant import SelectSignificant
+from ._selection.sufficient import SelectSufficient
 from ._significance.sobol_test import sobol_test
 
 _all_ = [
     sobol_mda, projected_predict, breiman_cutler_mda, ishwaran_kogalur_mda, train_test_mda,
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
     ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
-    conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SobolMDAWarning, datasets,
+    conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SelectSufficient,
+    SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

@@ -110,11 +110,13 @@ class Stack:
         return Stack({name: self.models[name] for name in names}, self.outcome)
 
     def predict(self, inputs: Inputs) -> Array:
-        """The predictions of any rows, but for a constant: (row, target column)."""
-        predictions = np.zeros((inputs.ranks.shape[1], self.outcome.targets.shape[1]))
+        """The predictions of any rows: (row, target column)."""
+        predictions = np.tile(self.outcome.baseline[0], (inputs.ranks.shape[1], 1))
         for name, weight in self.weights.items():
             if weight:
-                predictions += weight * self.models[name].predict(inputs)
+                model = self.models[name]
+                centre = np.average(model.held_out.predictions, 0, self.outcome.weights)
+                predictions += weight * (model.predict(inputs) - centre)
         return predictions
 
     def project(self, sets: Any, n_jobs: int | None) -> dict[str, list[Array]]:

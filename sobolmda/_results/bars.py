@@ -15,14 +15,10 @@ from matplotlib import rcParams, ticker
 
 from .._inputs.options import check_count
 from .._inputs.tables import Array
-from .drawing import add_legend, new_axes, pick_colours, plain_text
+from .drawing import add_legend, new_axes, pick_colours, plain_text, shorten
 from .result import NOT_MEASURED, p_value_text
 
 # %% ../../nbs/results/05_bars.ipynb #c4
-_NAME_LIMIT = 40  # letters; a longer name keeps its start and its end
-_NAME_START = 22
-_NAME_END = _NAME_LIMIT - _NAME_START - 1
-
 # The size of a new figure, in inches.
 _WIDTH = 7
 _MARGINS = 1.2
@@ -46,12 +42,6 @@ class Bars(NamedTuple):
     lower: Array | None = None
     upper: Array | None = None
     p_values: Array | None = None
-
-
-def _shorten(name: str) -> str:
-    if len(name) <= _NAME_LIMIT:
-        return name
-    return f"{name[:_NAME_START]}…{name[-_NAME_END:]}"
 
 
 def _shown_features(sets: Sequence[Bars], top: int | None) -> list[int]:
@@ -146,7 +136,7 @@ class _Rows(ticker.Formatter):
         for earlier in self.panels:
             earlier.draw(added)
         self.rows |= added
-        self.labels |= {row: _shorten(name) for (name, _), row in added.items()}
+        self.labels |= {row: shorten(name) for (name, _), row in added.items()}
         self.panels.append(panel)
         self.style = plain_text(self.labels.values())
         if self.style["fontfamily"] == rcParams["font.family"]:

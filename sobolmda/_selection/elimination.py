@@ -6,7 +6,7 @@
 __all__ = ['RecursiveElimination']
 
 # %% ../../nbs/selection/01_elimination.ipynb #c2
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +41,11 @@ from .selector import Selector
 from .steps import Fold, Plan, Run, make_sizes, make_units
 
 # %% ../../nbs/selection/01_elimination.ipynb #c5
+_MANY_FITS = 1000
+_COARSE_STEP = 0.2
+_LEAST_SAVING = 3  # the factor on the number of fits
+
+
 def _error_curve(runs: list[Run], sizes: list[int]) -> dict[str, Array]:
     """The folds' errors by rising size, with their mean and its standard error."""
     errors = np.array([run.errors for run in runs])[:, ::-1]
@@ -81,6 +86,15 @@ def _run_doubts(plan: Plan, final: Run, validated: list[Run], folds: list[Fold])
     return [*(doubt for doubt in doubts if doubt.kind != NO_FIT), *about_fit]
 
 
+def _cost_doubts(sizes: list[int], n_runs: int, step: float) -> Iterator[str]:
+    """A warning of very many fits, if a coarser step would save most of them."""
+    n_fits = n_runs * len(sizes)
+    n_coarse = n_runs * len(make_sizes(sizes[0], sizes[-1], _COARSE_STEP))
+    if n_fits >= max(_MANY_FITS, _LEAST_SAVING * n_coarse):
+        yield (f"With step={step}, this elimination is about to fit {n_fits:,} models. With "
+               f"step={_COARSE_STEP} it would fit {n_coarse:,}. SelectSufficient needs no step.")
+
+
 def _choose_size(curve: dict[str, Array], rule: str) -> int:
     """The smallest size whose error the rule allows."""
     best = curve["mean_error"].argmin()
@@ -106,7 +120,8 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
     n_features_to_select : int, default=None
         How many features, or feature groups, to keep. By default cross-validation chooses.
     step : int or float, default=1
-        How many to remove at a time, or which fraction of those that remain.
+        How many to remove at a time, or which fraction of those that remain. If it means a thousand fits
+        or more, and a fraction would save most, a warning comes before they start.
     cv : int, splitter, or iterable of (train, test), default=5
         As in `retrain_mda`. Used only if `n_features_to_select` is None.
     rule : {"best", "one_se"}, default="best"
@@ -144,6 +159,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
 
     See Also
     --------
+    SelectSufficient : The fewest columns of a raw table, with nothing to tune.
     SelectSignificant : Keeps all that is more than chance.
     sobol_mda : The default measure.
 
@@ -219,6 +235,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
         plan, used, doubts = self._plan(X, y, sample_weight, groups)
         all_rows = (np.arange(len(plan.sample.y)), None)
         folds = self._folds(plan, used)
+        warn(list(_cost_doubts(plan.sizes, 1 + len(folds), self.step)))
         table = plan.sample.X
         if takes_read_table(self.importance):
             sample, reading, about_columns = read_once(plan.model, plan.sample)
@@ -315,7 +332,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
             return runs
 
     def plot(self, ax: Any = None, *, label: str | None = None) -> Any:
-        """Draw the error curve, with a band of one standard error.
+        """Draw the error curve, with a band of one standard error, and mark the size that was chosen.
 
         Parameters
         ----------
@@ -336,7 +353,7 @@ class RecursiveElimination(MetaEstimatorMixin, Selector):
             raise ValueError("There is no curve to draw. Fit with n_features_to_select=None.")
         curve = self.cv_results_
         return draw_curve(curve["n_features"], curve["mean_error"], curve["std_error"],
-                          label or method_name(self.importance), ax)
+                          _choose_size(curve, self.rule), label or method_name(self.importance), ax)
 
     def get_metadata_routing(self) -> Any:
         """Ask for `groups`, and for the weights if the estimator does."""

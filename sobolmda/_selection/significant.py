@@ -14,22 +14,18 @@ from scipy import stats
 
 from .._dependence.dependence import Dependence
 from .._engine.parallel import one_blas_thread
-from .._growing.estimators import ForestRegressor
-from .._inputs.containers import as_table
 from .._inputs.feature_groups import FeatureGroups
-from .._inputs.fitted_names import keep_columns_of_fit
 from .._inputs.notes import DOUBT, Note
-from .._inputs.options import check_share, draw_seed
+from .._inputs.options import check_share
 from .._inputs.reading import free_text_doubts
-from .._inputs.tables import Array, check_not_empty, count_columns
+from .._inputs.tables import Array
 from .._learners.basis import make_basis
 from .._predicting.outputs import parts_of
 from .._predicting.predictor import make_predictor
-from .._predicting.table_problem import TableProblem, prepare_table
+from .._predicting.table_problem import TableProblem
 from .._results.importance import notes_of, with_notes
 from .._results.warning import quiet, warn
-from .defaults import inherit_tags
-from .selector import Selector
+from .selector import TableSelector
 from .steps import make_units
 from .units import replacing_units
 from .._significance.procedure import TEST_BYTES, run_tests
@@ -65,11 +61,11 @@ def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int |
         yield Note("accuracy lost", DOUBT,
                    f"The columns that are kept have an R2 of {kept_r2:.3f}, and all of them {r2:.3f}. The "
                    "rest lies in columns that replace each other, or that are each too weak to pass. Join "
-                   "such columns in feature_groups, raise fdr, or use RecursiveElimination, which keeps the "
+                   "such columns in feature_groups, raise fdr, or use SelectSufficient, which keeps the "
                    "accuracy.")
 
 # %% ../../nbs/selection/03_significant.ipynb #cb8d7766
-class SelectSignificant(Selector):
+class SelectSignificant(TableSelector):
     """Keep the columns that add to the others by more than chance, at a given false discovery rate.
 
     Columns that replace each other are tested as one group, and stay or go together. The rate is that
@@ -110,7 +106,7 @@ class SelectSignificant(Selector):
     See Also
     --------
     sobol_test : The test.
-    RecursiveElimination : The fewest columns that keep the accuracy.
+    SelectSufficient : The fewest columns that keep the accuracy.
 
     Notes
     -----
@@ -132,8 +128,6 @@ class SelectSignificant(Selector):
     >>> SelectSignificant(random_state=0).fit(data.X, data.y).get_support(indices=True).tolist()
     [0, 1]
     """
-
-    __metadata_request__fit = {"groups": True}  # under metadata routing, as a group splitter does
 
     def __init__(
         self, *, fdr: float = 0.1, task: str = "auto", feature_groups: FeatureGroups = None,
@@ -166,13 +160,7 @@ class SelectSignificant(Selector):
             The fitted estimator.
         """
         check_share(self.fdr, "fdr", 0.1)
-        X = as_table(X)
-        count_columns(X)
-        keep_columns_of_fit(self, X, y)
-        check_not_empty(X)
-        seed = draw_seed(self.random_state)
-        problem, _ = prepare_table(X, y, self.task, self.feature_groups, sample_weight, groups, seed,
-                                   self.n_jobs, TEST_BYTES)
+        X, problem = self._read(X, y, sample_weight, groups, TEST_BYTES)
         with quiet(), one_blas_thread():
             if self.feature_groups is None:
                 units = replacing_units(problem)
@@ -193,8 +181,3 @@ class SelectSignificant(Selector):
         np.minimum.at(self.p_values_, units.members.indices, p_values.repeat(np.diff(units.members.indptr)))
         self.support_ = support
         return self
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        inherit_tags(tags, None, ForestRegressor)
-        return tags
