@@ -205,6 +205,10 @@ class Dependence:
             classes += [[first, *copies], *([other] for other in others if other not in copies)]
         return membership(sorted(classes), len(self.inputs.sources))
 
+    def unexplained(self, column: int, is_hidden: Array) -> float:
+        """The share of an encoded column's variance that is left by a few terms of those outside a mask."""
+        return search_terms(self._short, self.rows, column, is_hidden, _SEARCHED_TERMS).noise
+
     def replacement(self, column: int, is_hidden: Array) -> Replacement:
         """What the encoded columns outside a mask can put in the place of one."""
         return find_replacement(self.sampled, self.rows, column, is_hidden)

@@ -102,7 +102,7 @@ def _replacements(judge: Judge, fit: Fit, unit: int, candidates: list[int]) -> I
 
 
 def _improved(judge: Judge, fit: Fit, swapped: Fit, forced: Array) -> Fit | None:
-    """A swapped fit if it beats the old one; or that less a unit, if this is enough."""
+    """A swapped fit if it beats the old one; or that less a unit, if the judge allows it."""
     if judge.room(fit, swapped) < 0:
         return swapped
     may_go = np.isin(swapped.units, fit.units) & ~np.isin(swapped.units, forced)
@@ -112,7 +112,7 @@ def _improved(judge: Judge, fit: Fit, swapped: Fit, forced: Array) -> Fit | None
     if rises.min() > judge.slack(swapped):
         return None
     fewer = judge.fit(np.delete(swapped.units, rises.argmin()))
-    return fewer if judge.slack(fewer) >= 0 else None
+    return fewer if judge.allows(fit, fewer) else None
 
 
 def exchange(

@@ -23,6 +23,9 @@ from .steps import make_sizes
 
 # %% ../../nbs/selection/09_search.ipynb #399e0cd3
 _MOST_EFFORT = 0.3
+_N_REFERENCES = 2  # all units, and those that are left after the first step
+_STEP_Z = 0.5  # standard errors; a step that loses less is noise
+_MOST_UNEXPLAINED = 0.1  # of the variance of a column that repeats others
 
 
 class Fit(NamedTuple):
@@ -36,6 +39,11 @@ class Fit(NamedTuple):
     def worth(self) -> float:
         """v(S)."""
         return 1 - float(self.losses.sum())
+
+    def loss_beside(self, rival: "Fit") -> tuple[float, float]:
+        """How much less this is worth than a rival, and the standard error of that."""
+        gaps = self.losses - rival.losses
+        return float(gaps.sum()), float(gaps.std()) * math.sqrt(len(gaps))
 
 
 class Merits(NamedTuple):
@@ -54,6 +62,11 @@ class Judge:
     members: Any  # CSR (unit, feature)
     tolerance: float
     path: list[Fit] = field(default_factory=list)  # the sets that the search stood on, without their stacks
+
+    @property
+    def n_rows(self) -> int:
+        """Those of the output that has the most."""
+        return max(len(predictor.outcome.weights) for predictor in self.predictors)
 
     def columns(self, sources: Array, units: Array) -> Array:
         """The encoded columns of some units, among those that have these `sources`."""
@@ -100,16 +113,39 @@ class Judge:
         """The logarithm of the number of sets of this size, but for a constant."""
         return -special.betaln(1 + len(fit.units), 1 + self.members.shape[0] - len(fit.units))
 
+    def chance(self, fit: Fit, rival: Fit) -> float:
+        """What a rival may gain on a fit only because its further units were picked on the same rows."""
+        n_choices = max(self._log_choices(rival) - self._log_choices(fit), 0)
+        return 2 * n_choices * (1 - rival.worth) / self.n_rows
+
     def room(self, fit: Fit, rival: Fit) -> float:
         """How much more a fit could lose, before a rival would beat it."""
-        gaps = fit.losses - rival.losses
-        standard_error = gaps.std() * math.sqrt(len(gaps))
-        z = math.sqrt(1 + max(self._log_choices(rival) - self._log_choices(fit), 0) / 2)
-        return max(self.tolerance * rival.worth, z * standard_error) - gaps.sum()
+        loss, standard_error = fit.loss_beside(rival)
+        return max(self.tolerance * rival.worth, standard_error + self.chance(fit, rival)) - loss
 
     def slack(self, fit: Fit) -> float:
-        """The least room beside any set of the path. A fit is enough unless this is negative."""
-        return min(self.room(fit, rival) for rival in self.path)
+        """The least room beside the references. A fit is enough unless this is negative."""
+        return min(self.room(fit, rival) for rival in self.path[:_N_REFERENCES])
+
+    def _is_surely_enough(self, fit: Fit) -> bool:
+        return all(sum(fit.loss_beside(rival)) <= self.tolerance * rival.worth for rival in self.path)
+
+    def _are_repeats(self, dropped: Array, kept: Array) -> bool:
+        """Whether the units that are kept tell nearly all of each column of the others."""
+        table = self.predictors[0].table
+        sources = table.inputs.sources
+        is_hidden = ~np.isin(sources, self.members[kept].indices)
+        return all(table.unexplained(column, is_hidden) <= _MOST_UNEXPLAINED
+                   for column in self.columns(sources, dropped) if is_hidden[column])
+
+    def allows(self, fit: Fit, fewer: Fit) -> bool:
+        """Whether the search may step from one fit to another with fewer units."""
+        if self.slack(fewer) < 0:
+            return False
+        loss, standard_error = fewer.loss_beside(fit)
+        is_noise = loss <= _STEP_Z * standard_error + self.chance(fewer, fit)
+        dropped = np.setdiff1d(fit.units, fewer.units)
+        return is_noise or self._is_surely_enough(fewer) or self._are_repeats(dropped, fewer.units)
 
     def accept(self, fit: Fit) -> None:
         """Put a fit on the path."""
@@ -121,15 +157,14 @@ _MOST_NEEDED = 30  # units that are tried alone and stay, before the search ends
 
 
 def _drop_batch(judge: Judge, fit: Fit, merits: Merits, is_free: Array) -> Fit | None:
-    """The fit without several units that seem to add little, if it is enough."""
+    """The fit without several units that seem to add little, if the judge allows it."""
     places = np.flatnonzero(is_free & ~merits.is_named)
     places = places[np.argsort(merits.rises[places], kind="stable")]
-    n_rows = max(len(predictor.outcome.weights) for predictor in judge.predictors)
-    clear_rises = merits.rises * exceed_chance(merits.rises, 1 - fit.worth, n_rows)
+    clear_rises = merits.rises * exceed_chance(merits.rises, 1 - fit.worth, judge.n_rows)
     n_dropped = np.count_nonzero(clear_rises[places].cumsum() <= _SPENT * max(judge.slack(fit), 0))
     while n_dropped > 1:
         fewer = judge.fit(np.delete(fit.units, places[:n_dropped]))
-        if judge.slack(fewer) >= 0:
+        if judge.allows(fit, fewer):
             return fewer
         n_kept = math.sqrt(max(len(fewer.units), 1) * len(fit.units))
         n_dropped = len(fit.units) - math.ceil(n_kept)
@@ -137,18 +172,18 @@ def _drop_batch(judge: Judge, fit: Fit, merits: Merits, is_free: Array) -> Fit |
 
 
 def _drop_one(judge: Judge, fit: Fit, merits: Merits, is_free: Array, needed: list[int]) -> Fit | None:
-    """The first fit without one unit that is enough. The units that fail are added to `needed`."""
+    """The first fit without one unit that the judge allows. The units that fail are added to `needed`."""
     places = np.flatnonzero(is_free)
     for place in places[np.argsort(merits.rises[places], kind="stable")][: _MOST_NEEDED - len(needed)]:
         fewer = judge.fit(np.delete(fit.units, place))
-        if judge.slack(fewer) >= 0:
+        if judge.allows(fit, fewer):
             return fewer
         needed.append(fit.units[place])
     return None
 
 
 def shrink(judge: Judge, fit: Fit, forced: Array, merits: Merits | None = None) -> Fit:
-    """Drop units for as long as the rest is enough. Those that are `forced` stay."""
+    """Drop units for as long as the judge allows. Those that are `forced` stay."""
     needed: list[int] = []
     while True:
         judge.accept(fit)
