@@ -19,7 +19,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from xgboost import XGBRegressor
 
 import sobolmda
-from sobolmda import ForestRegressor, RecursiveElimination, SelectSignificant, SobolMDAWarning
+from sobolmda import ForestRegressor, RecursiveElimination, SelectSignificant, SelectSufficient, SobolMDAWarning
 from sobolmda._inputs.reading import read_table
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
@@ -30,7 +30,8 @@ Y = X["a"] + 0.5 * X["b"] + rng.normal(0, 0.2, N)
 IS_NULL = rng.random(N) < 0.2
 LABELS = np.where(Y > 0, "yes", "no")
 FOREST = ForestRegressor(60, random_state=0)
-SELECTORS = [SelectSignificant(random_state=0), RecursiveElimination(n_features_to_select=2, random_state=0)]
+SELECTORS = [SelectSignificant(random_state=0), SelectSufficient(random_state=0),
+             RecursiveElimination(n_features_to_select=2, random_state=0)]
 
 DICTIONARY = pa.chunked_array([pa.array(LABELS, mask=IS_NULL).dictionary_encode()])
 WITH_NULLS = {

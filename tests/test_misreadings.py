@@ -316,6 +316,7 @@ CALLS = {
     ),
     "retrain_mda": partial(sobolmda.retrain_mda, LinearRegression()),
     "SelectSignificant": sobolmda.SelectSignificant(random_state=0).fit,
+    "SelectSufficient": sobolmda.SelectSufficient(random_state=0).fit,
     "elimination": sobolmda.RecursiveElimination(ForestRegressor(20), n_features_to_select=2).fit,
 }
 
@@ -390,7 +391,7 @@ def test_a_code_in_y_hides_the_driver_until_it_is_blank():
     assert cured["a"] > 0.8 and not cured.notes
 
 
-@pytest.mark.parametrize("selector", ["SelectSignificant", "elimination"])
+@pytest.mark.parametrize("selector", ["SelectSignificant", "SelectSufficient", "elimination"])
 def test_a_selector_says_that_it_dropped_free_text(selector):
     words = "the it was quite film plot cast very long short and but".split()
     reviews = [" ".join([*rng.choice(words, 8), "superb" if code else "awful"]) for code in CODES]

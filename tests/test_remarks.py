@@ -16,7 +16,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import sobolmda
-from sobolmda import ForestRegressor, RecursiveElimination, SelectSignificant, SobolMDAWarning, find_groups
+from sobolmda import (
+    ForestRegressor,
+    RecursiveElimination,
+    SelectSignificant,
+    SelectSufficient,
+    SobolMDAWarning,
+    find_groups,
+)
 from sobolmda._results.importance import notes_of
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
@@ -54,8 +61,9 @@ def test_the_value_and_the_p_value_agree_on_a_maximum(rng):
 
 
 @pytest.mark.parametrize("selector", [
-    SelectSignificant(), RecursiveElimination(step=2), RecursiveElimination(n_features_to_select=5),
-], ids=["significant", "elimination", "elimination to a size"])
+    SelectSignificant(), SelectSufficient(), RecursiveElimination(step=2),
+    RecursiveElimination(n_features_to_select=5),
+], ids=["significant", "sufficient", "elimination", "elimination to a size"])
 def test_selectors_say_when_y_is_noise_and_only_then(rng, selector):
     X, noise = rng.normal(size=(200, 6)), rng.normal(size=200)
     selector.set_params(random_state=0)

@@ -1,11 +1,13 @@
 """The two scikit-learn estimators."""
 
 import pickle
+import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from oracles import assert_close
 from sklearn import model_selection
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
@@ -135,6 +137,29 @@ def test_curve_is_that_of_eliminating_inside_each_fold(table, cv):
             kept += [rfe.support_] * (size == selector.n_features_)
     assert selector.n_features_ == 1 + selector.cv_results_["mean_error"].argmin()
     assert_close(selector.selection_frequency_, np.mean(kept, axis=0))
+
+
+def test_many_fits_get_a_warning_before_the_first(table):
+    class Unfitted(LinearRegression):
+        def fit(self, X, y):
+            raise RuntimeError("fitted")
+
+    X = np.random.default_rng(0).normal(size=(200, 200))
+    selector = RecursiveElimination(Unfitted(), importance=by_coefficient)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sobolmda.SobolMDAWarning)
+        with pytest.raises(sobolmda.SobolMDAWarning, match=r"step=1, .* 1,200 models. With step=0.2 .* 144"):
+            selector.fit(X, table[1])
+        for options in ({"step": 0.2}, {"step": 1, "n_features_to_select": 2}):
+            with pytest.raises(RuntimeError, match="fitted"):
+                selector.set_params(**options).fit(X, table[1])
+
+
+def test_the_plot_marks_the_chosen_size(table):
+    selector = RecursiveElimination(LinearRegression(), importance=by_coefficient, rule="one_se",
+                                    random_state=0).fit(*table)
+    ring = selector.plot(Figure().subplots()).collections[-1].get_offsets()
+    assert ring.tolist() == [[2, selector.cv_results_["mean_error"][1]]]
 
 
 def test_one_standard_error_rule(table):

@@ -69,7 +69,7 @@ def closeness(sampled: Sampled, own: Array, others: Array) -> Array:
 # %% ../../nbs/selection/10_alternatives.ipynb #80b566e2
 _LEAST_CLOSENESS = 0.2
 _MOST_FAILURES = 2
-_MOST_FOUND = 5
+_MOST_FOUND = 10
 _WON_BACK = 0.5  # of what the unit adds
 
 
@@ -92,7 +92,7 @@ def _replacements(judge: Judge, fit: Fit, unit: int, candidates: list[int]) -> I
     n_found = n_failures = 0
     for candidate in candidates:
         swapped = judge.fit(np.append(others, candidate))
-        if swapped.worth >= least_worth and judge.room(swapped, fit) >= 0:
+        if swapped.worth >= least_worth and max(judge.slack(swapped), judge.room(swapped, fit)) >= 0:
             yield candidate, swapped
             n_found += 1
         else:

@@ -125,6 +125,9 @@ def choose(
     progress: bool | None,
 ) -> Choice:
     """Score the search on folds, and then search on all rows."""
+    if whole.groups is not None and whole.groups.max() < 2:
+        raise ValueError("There are only two groups. To score a selection, one is set aside, and the choice "
+                         "needs two more. Pass finer groups.")
     with quiet(), reporting("Selecting", progress) as report:
         copy_sets = find_copy_sets(whole.dependence, units.members)
         question = _Question(units, copy_sets, forced, tolerance, n_jobs)

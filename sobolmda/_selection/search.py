@@ -25,6 +25,7 @@ from .steps import make_sizes
 _MOST_EFFORT = 0.3
 _N_REFERENCES = 2  # all units, and those that are left after the first step
 _STEP_Z = 0.5  # standard errors; a step that loses less is noise
+_REPEAT_Z = 2  # the same, for a step that drops only repeats
 _MOST_UNEXPLAINED = 0.1  # of the variance of a column that repeats others
 
 
@@ -140,12 +141,13 @@ class Judge:
 
     def allows(self, fit: Fit, fewer: Fit) -> bool:
         """Whether the search may step from one fit to another with fewer units."""
-        if self.slack(fewer) < 0:
-            return False
         loss, standard_error = fewer.loss_beside(fit)
-        is_noise = loss <= _STEP_Z * standard_error + self.chance(fewer, fit)
-        dropped = np.setdiff1d(fit.units, fewer.units)
-        return is_noise or self._is_surely_enough(fewer) or self._are_repeats(dropped, fewer.units)
+        beyond_chance = loss - self.chance(fewer, fit)
+        is_enough = self.slack(fewer) >= 0
+        if is_enough and (beyond_chance <= _STEP_Z * standard_error or self._is_surely_enough(fewer)):
+            return True
+        may_be_needless = is_enough or beyond_chance <= _REPEAT_Z * standard_error
+        return may_be_needless and self._are_repeats(np.setdiff1d(fit.units, fewer.units), fewer.units)
 
     def accept(self, fit: Fit) -> None:
         """Put a fit on the path."""
