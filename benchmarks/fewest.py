@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,8 @@ from sizes import sized
 import sobolmda
 
 Problem = tuple[Array | pd.DataFrame, Array, list[set[int]]]  # X, y, and sets that must each give one column
-MADELON_RELEVANT = [28, 48, 64, 105, 128, 153, 241, 281, 318, 336, 338, 378, 433, 442, 451, 453, 455, 472, 475,
-                    493]
+MADELON_RELEVANT = [28, 48, 64, 105, 128, 153, 241, 281, 318, 336, 338, 378, 433, 442, 451, 453, 455,
+                    472, 475, 493]
 
 
 def each_of(*columns: int) -> list[set[int]]:
@@ -87,7 +88,7 @@ def select(X: Array, y: Array, seed: int) -> dict:
             "seconds": seconds, "cost": seconds / (time.process_time() - start - seconds)}
 
 
-def _judge(make, seed: int) -> dict:
+def _judge(make: Callable[[Generator], Problem], seed: int) -> dict:
     X, y, sets = make(np.random.default_rng(seed))
     run = select(X, y, seed)
     n_found = sum(bool(run["kept"] & own) for own in sets)

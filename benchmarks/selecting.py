@@ -42,7 +42,7 @@ BORUTA_ROWS = 5000
 def data_file(name: str) -> Path:
     path = Path(os.environ.get("SOBOLMDA_DATA", ".")) / name
     if not path.exists():
-        raise FileNotFoundError(f"Put {name} in the folder that SOBOLMDA_DATA names. The study says where it is.")
+        raise FileNotFoundError(f"Put {name} in the folder that SOBOLMDA_DATA names.")
     return path
 
 
@@ -75,8 +75,8 @@ def typed(X: pd.DataFrame) -> pd.DataFrame:
 
 def as_numbers(X: pd.DataFrame) -> Array:
     """The table for the peers that take neither labels nor blanks."""
-    coded = typed(X).apply(lambda cells: cells.cat.codes if cells.dtype == "category" else cells).astype(float)
-    return coded.fillna(coded.median()).to_numpy()
+    coded = typed(X).apply(lambda cells: cells.cat.codes if cells.dtype == "category" else cells)
+    return coded.fillna(coded.median()).to_numpy(float)
 
 
 def lightgbm() -> LGBMRegressor:
@@ -103,7 +103,8 @@ def by_boruta(X: pd.DataFrame, y: Array, seed: int) -> Array:
 
 
 def by_rfecv(X: pd.DataFrame, y: Array, seed: int) -> Array:
-    return RFECV(lightgbm(), cv=KFold(3, shuffle=True, random_state=seed)).fit(as_numbers(X), y).get_support(True)
+    folds = KFold(3, shuffle=True, random_state=seed)
+    return RFECV(lightgbm(), cv=folds).fit(as_numbers(X), y).get_support(True)
 
 
 def by_elimination(X: pd.DataFrame, y: Array, seed: int) -> Array:
@@ -129,8 +130,10 @@ def judge(name: str, split: int) -> list[dict]:
     train, test = train_test_split(np.arange(len(y)), test_size=TEST_SHARE, random_state=split)
 
     def r2(columns: Array) -> float:
+        if not len(columns):
+            return 0
         kept = typed(X).iloc[:, columns]
-        return lightgbm().fit(kept.iloc[train], y[train]).score(kept.iloc[test], y[test]) if len(columns) else 0
+        return lightgbm().fit(kept.iloc[train], y[train]).score(kept.iloc[test], y[test])
 
     full = r2(np.arange(X.shape[1]))
     real_tables.total_sobol(X.iloc[train[:100]], y[train[:100]])  # loads the code

@@ -19,7 +19,13 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from xgboost import XGBRegressor
 
 import sobolmda
-from sobolmda import ForestRegressor, RecursiveElimination, SelectSignificant, SelectSufficient, SobolMDAWarning
+from sobolmda import (
+    ForestRegressor,
+    RecursiveElimination,
+    SelectSignificant,
+    SelectSufficient,
+    SobolMDAWarning,
+)
 from sobolmda._inputs.reading import read_table
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)

@@ -48,7 +48,8 @@ def test_the_papers_second_example():
     assert fit(data.X, data.y).get_support(indices=True).tolist() == [0, 40, 80, 120, 160]
 
 
-@pytest.mark.parametrize("copy", [0.17 * X["a"], -X["a"], np.exp(X["a"]), X["a"].round(2), X["a"] + BLUR / 100],
+@pytest.mark.parametrize("copy",
+                         [0.17 * X["a"], -X["a"], np.exp(X["a"]), X["a"].round(2), X["a"] + BLUR / 100],
                          ids=["multiple", "negative", "exponential", "rounded", "blurred"])
 @pytest.mark.parametrize("response", [Y, (X["a"] > 0.5) | (X["b"] > 1)], ids=["smooth", "rule"])
 def test_of_two_that_replace_each_other_one_stays_and_names_the_other(copy, response):
@@ -78,6 +79,15 @@ def test_a_total_takes_the_place_of_its_parts():
 
 def test_columns_that_only_act_together_are_found():
     assert kept(X, X["c"] * X["e"] + NOISE / 4) == ["c", "e"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_that_happens_to_suit_a_forest_is_not_kept(seed):
+    rng = np.random.default_rng(seed)
+    table = rng.normal(size=(800, 10))
+    is_positive = table > 0
+    rule = is_positive[:, :2].all(axis=1) | is_positive[:, 2:4].all(axis=1)
+    assert kept(table, rng.normal(rule, 0.2)) == ["x0", "x1", "x2", "x3"]
 
 
 def test_a_weak_proxy_is_no_alternative():

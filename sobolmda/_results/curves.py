@@ -47,7 +47,9 @@ def draw_curve(sizes: Array, mean: Array, spread: Array, chosen: int, label: str
     colour = pick_colours(labels)[-1]
     lines += ax.plot(sizes, mean, ".-", color=colour, label=label, gid=_CURVE_ID)
     ax.fill_between(sizes, mean - spread, mean + spread, color=colour, alpha=0.12, lw=0)
-    _mark_choice(ax, chosen, mean[sizes.searchsorted(chosen)], colour)
+    choice = chosen, mean[sizes.searchsorted(chosen)]
+    _mark_choice(ax, *choice, colour)
+    ax.annotate("chosen", choice, (6, 8), textcoords="offset points", color=colour)
     if sizes.max() > _LINEAR_UP_TO:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
@@ -55,7 +57,7 @@ def draw_curve(sizes: Array, mean: Array, spread: Array, chosen: int, label: str
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    ax.set(xlabel="features kept (a ring marks the choice)", ylabel="held-out error / Var(y)")
+    ax.set(xlabel="features kept", ylabel="held-out error / Var(y)")
     ax.spines[["top", "right"]].set_visible(False)
     add_legend(ax, lines, labels)
     return ax
@@ -81,7 +83,7 @@ def draw_path(sizes: Array, scores: Array, names: Sequence[str], r2: float, ax: 
     chosen = int(sizes.searchsorted(len(names)))
     handles = [*ax.plot(places, scores, ".-", color=colour), _mark_choice(ax, chosen, scores[chosen], colour),
                ax.scatter(chosen, r2, marker="x", color="black", zorder=3)]
-    add_legend(ax, handles, ["on the rows that chose", f"the choice: {len(names)} of {sizes[-1]}",
+    add_legend(ax, handles, ["on the rows that chose", "the choice",
                              f"on rows that had no part in it: {r2:.3f}"])
     labels = [_step_label(names, before, size) for before, size in pairwise([0, *sizes.tolist()])]
     ax.set_xticks(places, labels, rotation=_SLANT, ha="right", rotation_mode="anchor", **plain_text(labels))
