@@ -71,8 +71,8 @@ def heavy_tails(rng: Generator) -> Problem:
     return X, X[:, 0] + np.sign(X[:, 1]) + X[:, 2] / 2 + rng.standard_t(3, 500), each_of(0, 1, 2)
 
 
-TUNED = [example_2, rule_with_near_copies, total_of_four, four_of_1000]
-SET_ASIDE = [ratio, towns_in_regions, three_classes, heavy_tails]
+TUNED = [example_2, rule_with_near_copies, total_of_four, four_of_1000, towns_in_regions]
+SET_ASIDE = [ratio, three_classes, heavy_tails]
 
 
 def select(X: Array, y: Array, seed: int) -> dict:
@@ -128,5 +128,5 @@ def by_width() -> pd.DataFrame:
         five = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2 + 10 * X[:, 3] + 5 * X[:, 4]
         for name, mean in {"five matter": five, "all matter": 10 * X.sum(axis=1)}.items():
             run = select(X, rng.normal(mean), 0)
-            rows[name, n_columns] = {"kept": len(run["kept"]), "seconds": run["seconds"], "cost": run["cost"]}
-    return pd.DataFrame(rows).T.sort_index().astype({"kept": int})
+            rows[name, n_columns] = {**run, "kept": len(run["kept"])}
+    return pd.DataFrame.from_dict(rows, "index").sort_index()[["kept", "r2", "seconds", "cost"]]

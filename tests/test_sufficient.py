@@ -64,6 +64,22 @@ def test_a_label_is_kept_rather_than_its_code():
     assert selector.alternatives_ == {"town": ["code"]}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_region_is_not_kept_beside_its_towns(seed):
+    towns = np.arange(N) % 40
+    table = X[["a"]].assign(region=[f"r{town // 8}" for town in towns], town=[f"t{town}" for town in towns])
+    effects = np.random.default_rng(seed).normal(size=(2, 40))
+    assert kept(table, effects[0, towns] + effects[1, towns // 8] + NOISE) == ["town"]
+
+
+@pytest.mark.long
+def test_near_copies_go_from_a_wide_set():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(1000, 70))
+    support = fit(np.c_[table, rng.normal(table, 0.01)], rng.normal(table.sum(axis=1))).support_
+    assert (support.reshape(2, 70).sum(axis=0) == 1).all()
+
+
 def test_two_channels_of_a_spectrum_cancel_its_offset():
     grid = np.linspace(0, 1, 20)
     blur = 0.02 * np.random.default_rng(1).normal(size=(150, 20))
@@ -134,6 +150,12 @@ def test_r2_is_not_fooled_by_selecting_among_noise():
     table = np.random.default_rng(0).normal(size=(120, 1501))
     with pytest.warns(SobolMDAWarning, match="cannot be told from chance"):
         assert fit(table[:, 1:], table[:, 0]).r2_ < 0.08
+
+
+def test_a_selection_that_overfits_many_weak_columns_gets_a_warning():
+    table = np.random.default_rng(0).normal(size=(200, 200))
+    with pytest.warns(SobolMDAWarning, match=r"an R2 of -?0\.[0-4]\d*, and all columns 0\.[5-8]"):
+        fit(table, table.sum(axis=1) + NOISE[:200])
 
 
 def test_r2_is_that_of_new_rows():

@@ -206,7 +206,9 @@ class Dependence:
         return membership(sorted(classes), len(self.inputs.sources))
 
     def unexplained(self, column: int, is_hidden: Array) -> float:
-        """The share of an encoded column's variance that is left by a few terms of those outside a mask."""
+        """The share of an encoded column's variance that those outside a mask leave, by a quick search."""
+        if self._quick_determiners(column, is_hidden):
+            return 0.0
         return search_terms(self._short, self.rows, column, is_hidden, _SEARCHED_TERMS).noise
 
     def replacement(self, column: int, is_hidden: Array) -> Replacement:

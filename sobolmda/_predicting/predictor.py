@@ -91,14 +91,9 @@ class Predictor:
         return self._refits.is_leading
 
     @property
-    def table(self) -> Dependence:
-        """How the columns depend on each other."""
-        return self._refits.table
-
-    @property
     def inputs(self) -> Inputs:
         """All columns."""
-        return self.table.inputs
+        return self._refits.table.inputs
 
     @property
     def outcome(self) -> Outcome:

@@ -17,7 +17,7 @@ from .._dependence.dependence import Dependence
 from .._inputs.feature_groups import membership
 from .._inputs.tables import Array, spread_rows
 from .._learners.basis import Sampled
-from .search import Fit, Judge, shrink
+from .search import Fit, Judge, is_wide, shrink
 
 # %% ../../nbs/selection/10_alternatives.ipynb #353b3980
 def find_copy_sets(table: Dependence, members: Any) -> list[list[int]]:
@@ -73,14 +73,17 @@ _MOST_FOUND = 10
 _WON_BACK = 0.5  # of what the unit adds
 
 
-def _candidates(judge: Judge, sampled: Sampled, fit: Fit, unit: int) -> Array:
+def _candidates(judge: Judge, fit: Fit, unit: int) -> list[int]:
     """The dropped units that are close to a kept one, from the closest down."""
+    if is_wide(fit):
+        return []
+    sampled = judge.table.sampled
     sources = sampled.basis.inputs.sources
     own = judge.columns(sources, np.array([unit]))
     others = judge.columns(sources, fit.units[fit.units != unit])
     close = judge.members[:, sources].multiply(closeness(sampled, own, others)).max(axis=1).toarray().ravel()
     close[fit.units] = 0
-    return np.argsort(-close, kind="stable")[: np.count_nonzero(close >= _LEAST_CLOSENESS)]
+    return np.argsort(-close, kind="stable")[: np.count_nonzero(close >= _LEAST_CLOSENESS)].tolist()
 
 
 def _replacements(judge: Judge, fit: Fit, unit: int, candidates: list[int]) -> Iterator[tuple[int, Fit]]:
@@ -117,17 +120,17 @@ def _improved(judge: Judge, fit: Fit, swapped: Fit, forced: Array) -> Fit | None
 
 
 def exchange(
-    judge: Judge, sampled: Sampled, fit: Fit, forced: Array, copy_sets: list[list[int]]
+    judge: Judge, fit: Fit, forced: Array, copy_sets: list[list[int]]
 ) -> tuple[Fit, dict[int, list[int]]]:
     """The fit after all swaps that improve it, and the alternatives to each unit that is not `forced`."""
     copies = {unit: units for units in copy_sets for unit in units}
     alternatives = {}
     for unit in np.setdiff1d(fit.units, forced).tolist():
         held = {copy for other in fit.units.tolist() if other != unit for copy in copies.get(other, [])}
-        candidates = [each for each in _candidates(judge, sampled, fit, unit).tolist() if each not in held]
+        candidates = [each for each in _candidates(judge, fit, unit) if each not in held]
         found = sorted(_replacements(judge, fit, unit, candidates), key=lambda pair: -pair[1].worth)
         if found and (better := _improved(judge, fit, found[0][1], forced)):
-            return exchange(judge, sampled, shrink(judge, better, forced), forced, copy_sets)
+            return exchange(judge, shrink(judge, better, forced), forced, copy_sets)
         able = [copy for each in [unit, *(each for each, _ in found)] for copy in copies[each]]
         alternatives[unit] = [each for each in dict.fromkeys(able) if each != unit]
     return fit, alternatives

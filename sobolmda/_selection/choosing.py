@@ -8,6 +8,7 @@ __all__ = ['Choice', 'choose']
 # %% ../../nbs/selection/11_choosing.ipynb #e1342258
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,14 @@ import numpy as np
 from .._dependence.dependence import Dependence
 from .._engine.scoring import Scores
 from .._inputs.feature_groups import Grouping
+from .._inputs.notes import DOUBT, Note
 from .._inputs.tables import Array
 from .._learners.basis import make_basis
 from .._learners.outcomes import Output
 from .._predicting.outputs import Part, parts_of, pool
 from .._predicting.predictor import Report, in_turn, make_predictor, part_of
 from .._predicting.table_problem import TableProblem, reporting
-from .._results.importance import Importance
+from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet
 from .alternatives import exchange, find_copy_sets, without_copies
 from .search import Fit, Judge, descend, shrink
@@ -55,6 +57,13 @@ class _Target(NamedTuple):
         outcome, columns, scale, _ = self.output
         self.scores.residuals[rows, columns] = scale * (outcome.targets[rows] - predictions)
 
+    def gaps(self, rows: Array, worse: Array, better: Array) -> Array:
+        """For each group of some rows, its part in the difference of two predictions' R2."""
+        outcome = self.output.outcome
+        tested = outcome.take(rows)
+        by_group = tested.sum_by_group(np.sum(tested.losses(worse) - tested.losses(better), axis=1))
+        return by_group * outcome.weights[rows].mean() / outcome.losses(outcome.baseline).sum()
+
 
 def _targets(whole: TableProblem, part: Part, scores: Scores) -> Iterator[_Target]:
     """The outputs of a part. Until a fold's search predicts a row, their mean does."""
@@ -75,40 +84,58 @@ _DONE_BEFORE_SHRINKING = 0.5  # of the work of one search
 class _Question:
     """What the searches on the folds and on all rows share."""
 
+    table: Dependence
     units: Grouping
     copy_sets: list[list[int]]
     forced: Array
     tolerance: float
     n_jobs: int | None
 
-    def search(self, targets: list[_Target], report: Report) -> tuple[Judge, Fit]:
-        """Eliminate from all units."""
+    def search(self, targets: list[_Target], report: Report) -> tuple[Judge, Fit, Fit]:
+        """The judge, the fit of all units, and that after the elimination."""
         reports = in_turn(part_of(report, 0, _DONE_BEFORE_SHRINKING), len(targets))
         predictors = [make_predictor(target.table, target.output.outcome, n_jobs=self.n_jobs, report=own)
                       for target, own in zip(targets, reports, strict=True)]
         variances = np.array([target.variance for target in targets])
-        judge = Judge(predictors, variances / variances.sum(), self.units.members, self.tolerance)
-        units = without_copies(judge, self.copy_sets, self.forced)
-        fit = shrink(judge, judge.fit(units), self.forced, judge.screened(units))
+        judge = Judge(self.table, predictors, variances / variances.sum(), self.units.members, self.tolerance)
+        full = judge.fit(without_copies(judge, self.copy_sets, self.forced))
+        fit = shrink(judge, full, self.forced, judge.screened(full.units))
         report(1)
-        return judge, fit
+        return judge, full, fit
 
-    def score_fold(self, targets: list[_Target], fold: int, report: Report) -> None:
-        """Search without one fold, and predict its rows."""
+    def score_fold(self, targets: list[_Target], fold: int, report: Report) -> Iterator[Array]:
+        """Search without one fold, and predict its rows. Yields what each output loses beside all units."""
         pairs = [(target, rest) for target in targets if (rest := target.without(fold))]
         if not any(fold in target.folds for target, _ in pairs):
             return
-        judge, fit = self.search([rest for _, rest in pairs], report)
-        for (target, _), stack in zip(pairs, fit.stacks, strict=True):
+        judge, *fits = self.search([rest for _, rest in pairs], report)
+        for place, (target, _) in enumerate(pairs):
             if fold in target.folds:
                 rows = np.flatnonzero(target.folds == fold)
-                inputs = target.table.inputs
-                kept = inputs.take(judge.columns(inputs.sources, fit.units))
-                target.enter(rows, stack.predict(kept.on_rows(rows)))
+                inputs = target.table.inputs.on_rows(rows)
+                of_all, of_kept = (
+                    fit.stacks[place].predict(inputs.take(judge.columns(inputs.sources, fit.units)))
+                    for fit in fits
+                )
+                target.enter(rows, of_kept)
+                yield judge.shares[place] * target.gaps(rows, of_kept, of_all)
 
 # %% ../../nbs/selection/11_choosing.ipynb #c13b5ab2
 _DONE_AFTER_FOLDS = 0.6  # of the whole work
 _DONE_BEFORE_SWAPS = 0.8
+_LEAST_LOST = 0.05  # of Var(y), beyond the tolerance
+_MARGIN_Z = 2  # standard errors
+
+
+def _loss_doubts(r2: float, gaps: Array, tolerance: float) -> Iterator[Note]:
+    """Doubts about selections that did much worse on their folds than all units."""
+    full = r2 + gaps.sum()
+    margin = _MARGIN_Z * np.linalg.norm(gaps)
+    if full > 0 and gaps.sum() - margin > tolerance * full + _LEAST_LOST:
+        yield Note("accuracy lost", DOUBT,
+                   f"On unseen rows a selection has an R2 of {r2:.3f}, and all columns {full:.3f}. The "
+                   "signal is spread over more weak columns than these rows can pick out. Keep all columns, "
+                   "join them in feature_groups, or get more rows.")
 
 
 class Choice(NamedTuple):
@@ -130,16 +157,19 @@ def choose(
                          "needs two more. Pass finer groups.")
     with quiet(), reporting("Selecting", progress) as report:
         copy_sets = find_copy_sets(whole.dependence, units.members)
-        question = _Question(units, copy_sets, forced, tolerance, n_jobs)
+        question = _Question(whole.dependence, units, copy_sets, forced, tolerance, n_jobs)
         parts = [(part, part.problem.empty_scores(len(units.names), False)) for part in parts_of(whole)]
         targets = [target for part, scores in parts for target in _targets(whole, part, scores)]
+        gaps: list[float] = []
         for fold, own in enumerate(in_turn(part_of(report, 0, _DONE_AFTER_FOLDS), _N_FOLDS)):
-            question.score_fold(targets, fold, own)
+            gaps += chain.from_iterable(question.score_fold(targets, fold, own))
         results = [part.problem.result(scores, units, "Selection") for part, scores in parts]
 
-        judge, fit = question.search(targets, part_of(report, _DONE_AFTER_FOLDS, _DONE_BEFORE_SWAPS))
-        fit, alternatives = exchange(judge, whole.sampled, fit, forced, copy_sets)
+        judge, _, fit = question.search(targets, part_of(report, _DONE_AFTER_FOLDS, _DONE_BEFORE_SWAPS))
+        fit, alternatives = exchange(judge, fit, forced, copy_sets)
         order, worths = descend(judge, fit, forced)
         report(1)
     worths = {len(each.units): each.worth for each in judge.path} | worths
-    return Choice(order, alternatives, worths, pool(whole, [part[1:] for part, _ in parts], results))
+    validated = pool(whole, [part[1:] for part, _ in parts], results)
+    doubts = [*notes_of(validated), *_loss_doubts(validated.r2, np.array(gaps), tolerance)]
+    return Choice(order, alternatives, worths, with_notes(validated, doubts))
