@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sobolmda
-from sobolmda import SelectSignificant, SobolMDAWarning
+from sobolmda import SelectSignificant, SelectSufficient, SobolMDAWarning
 
 run = partial(sobolmda.sobol_test, random_state=0)
 rng = np.random.default_rng(0)
@@ -176,7 +176,8 @@ def expected_failures(estimator):
     return {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
 
 
-@parametrize_with_checks([SelectSignificant(random_state=0)], expected_failed_checks=expected_failures)
+@parametrize_with_checks([SelectSignificant(random_state=0), SelectSufficient(random_state=0)],
+                         expected_failed_checks=expected_failures)
 @pytest.mark.filterwarnings("ignore:No features were selected")
 @pytest.mark.long
 def test_scikit_learns_checks(estimator, check):

@@ -12,7 +12,6 @@ from sklearn import config_context
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sobolmda import SelectSufficient, SobolMDAWarning, datasets
 
@@ -29,18 +28,6 @@ def fit(table=X, response=Y, sample_weight=None, groups=None, **options):
 
 def kept(*arguments, **options):
     return fit(*arguments, **options).get_feature_names_out().tolist()
-
-
-def expected_failures(estimator):
-    reason = "The check has fewer than ten rows of positive weight; and a weight is no count of rows here."
-    return {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
-
-
-@parametrize_with_checks([SelectSufficient(random_state=0)], expected_failed_checks=expected_failures)
-@pytest.mark.filterwarnings("ignore:No features were selected")
-@pytest.mark.long
-def test_scikit_learns_checks(estimator, check):
-    check(estimator)
 
 
 def test_the_papers_second_example():

@@ -100,7 +100,7 @@ class Predictor:
         """What is predicted."""
         return self._refits.start.outcome
 
-    def fit(self, columns: Array, most_effort: float = 1) -> Stack:
+    def fit(self, columns: Array, most_effort: float) -> Stack:
         """The stack of some columns, which can be projected and can predict new rows."""
         return self._refits.fit(columns, most_effort, self.n_jobs)
 
