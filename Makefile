@@ -151,6 +151,7 @@ paper: .venv/ready
 	$(RUN) nbs/paper/*.ipynb
 
 studies: .venv/peers
+	$(BIN)/python $(PIP) --editable '.[knockoffs]'
 	$(RUN) nbs/studies/*.ipynb
 
 scorecard: .venv/tutorials

@@ -10,7 +10,7 @@ from setuptools import Extension, find_packages, setup
 
 KERNELS = "sobolmda._kernels"
 SHARED_CODE = f"{KERNELS}._cython"  # Cython's support code, compiled once and not in every module
-EXTRAS = ("data", "dask", "tutorials", "docs", "test", "dev", "bench")
+EXTRAS = ("data", "dask", "tutorials", "docs", "test", "dev", "bench", "knockoffs")
 CLASSIFIERS = [
     "Development Status :: 4 - Beta",
     "Intended Audience :: Science/Research",

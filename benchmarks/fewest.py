@@ -4,20 +4,18 @@ import time
 import warnings
 from collections.abc import Callable
 
+import known
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from numpy.random import Generator
 from problems import Array
-from scipy import io, special
-from selecting import data_file
+from scipy import special
 from sizes import sized
 
 import sobolmda
 
 Problem = tuple[Array | pd.DataFrame, Array, list[set[int]]]  # X, y, and sets that must each give one column
-MADELON_RELEVANT = [28, 48, 64, 105, 128, 153, 241, 281, 318, 336, 338, 378, 433, 442, 451, 453, 455,
-                    472, 475, 493]
 
 
 def each_of(*columns: int) -> list[set[int]]:
@@ -105,10 +103,9 @@ def known_answers() -> pd.DataFrame:
 
 
 def madelon() -> pd.DataFrame:
-    data = io.loadmat(data_file("madelon.mat"))
-    runs = pd.DataFrame(Parallel(-1)(delayed(select)(data["X"], data["Y"].ravel(), seed)
-                                     for seed in range(100, 106)))
-    relevant = [len(kept.intersection(MADELON_RELEVANT)) for kept in runs["kept"]]
+    X, y = known.madelon()
+    runs = pd.DataFrame(Parallel(-1)(delayed(select)(X, y, seed) for seed in range(100, 106)))
+    relevant = [len(kept.intersection(known.MADELON_COLUMNS)) for kept in runs["kept"]]
     return runs.assign(kept=runs["kept"].map(len), relevant=relevant)[["kept", "relevant", "r2", "cost"]]
 
 

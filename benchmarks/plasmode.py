@@ -83,14 +83,24 @@ RESPONSES: dict[str, Response] = {
     "counts": lambda x, rng: 1.0 * rng.poisson(np.exp(0.5 + 0.7 * x.signal)),
     "yes or no": lambda x, rng: rng.random(len(x.signal)) < special.expit(2 * x.signal - 1),
 }
+# The scorecard does not have these. The first two have no drivers.
+HARDER: dict[str, Response] = {
+    "noise": lambda x, rng: rng.normal(size=len(x.signal)),
+    "skewed noise": lambda x, rng: rng.lognormal(0, 1.5, len(x.signal)),
+    "unequal noise": lambda x, rng: rng.normal(x.signal, 0.6 * np.exp(0.7 * x.ranks[1])),
+    "sharp steps": lambda x, rng: rng.normal(standardised((x.ranks > -0.2).sum(axis=0)), 0.2),
+    "exact rule": lambda x, rng: ((x.ranks[1] > 0) ^ (x.ranks[2] > 0.3)) + (x.ranks > 0).mean(axis=0),
+    "sharp wave": lambda x, rng: rng.normal(np.sin(2 * x.ranks.sum(axis=0)), 0.1),
+}
 
 
-def sample(name: str, seed: int) -> tuple[pd.DataFrame, Array, Array]:
-    """Some rows, a response, and a mask of the drivers. The seeds take the kinds of response in turn."""
+def sample(name: str, seed: int, kind: str | None = None) -> tuple[pd.DataFrame, Array, Array]:
+    """Some rows, a response, and a mask of the drivers. By default the seeds take the `RESPONSES` in turn."""
     design = DESIGNS[name]
     rng = np.random.default_rng(seed)
     X = covariates(name).sample(design.n_rows, random_state=rng).reset_index(drop=True)
     drivers = X[design.drivers].astype(float)
-    respond = list(RESPONSES.values())[seed % len(RESPONSES)]
+    kind = kind or list(RESPONSES)[seed % len(RESPONSES)]
+    respond = (RESPONSES | HARDER)[kind]
     y = respond(Drivers(standardised(drivers.to_numpy()).T, standardised(drivers.rank().to_numpy()).T), rng)
-    return X, y, X.columns.isin(design.drivers)
+    return X, y, X.columns.isin(design.drivers) & (kind not in ("noise", "skewed noise"))

@@ -1,10 +1,8 @@
 """Selectors on real tables. nbs/studies/03_selection.ipynb gives the method."""
 
-import os
 import time
 import warnings
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from boruta import BorutaPy
 from joblib import Parallel, delayed
 from lightgbm import LGBMRegressor
 from problems import Array
-from sizes import sized
+from sizes import data_file, sized
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.feature_selection import RFECV
 from sklearn.model_selection import KFold, cross_val_score, train_test_split
@@ -37,13 +35,6 @@ TEST_SHARE = 0.3
 TOLERANCE = 0.01
 NUMBERS_AS_TEXT = ["TotalCharges", "horsepower"]
 BORUTA_ROWS = 5000
-
-
-def data_file(name: str) -> Path:
-    path = Path(os.environ.get("SOBOLMDA_DATA", ".")) / name
-    if not path.exists():
-        raise FileNotFoundError(f"Put {name} in the folder that SOBOLMDA_DATA names.")
-    return path
 
 
 @cache

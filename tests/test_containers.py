@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from lightgbm import LGBMRegressor
-from scipy import sparse
+from scipy import signal, sparse
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
@@ -211,7 +211,8 @@ MIXED = {
 @pytest.mark.parametrize("kind", MIXED)
 def test_a_selector_transforms_what_it_was_fitted_on(kind, selector):
     table = MIXED[kind]
-    selector = clone(selector).fit(table, X["a"] + 2 * (BASE["label"] == "u") + X["c"] / 10)
+    noise = signal.detrend(X["c"]) / 10  # by chance, c has a correlation of -0.2 with the day
+    selector = clone(selector).fit(table, X["a"] + 2 * (BASE["label"] == "u") + noise)
     assert selector.transform(table).tolist() == BASE.to_numpy().tolist()
     as_pandas = selector.set_output(transform="pandas").transform(table)
     assert list(as_pandas) == ["a", "label"] and as_pandas["a"].dtype.kind == "f"

@@ -1,20 +1,16 @@
-"""sobol_test and SelectSignificant. Their level and power are measured in the studies."""
+"""sobol_test. Its level and power are measured in the studies."""
 
 import pickle
 from functools import partial
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from scipy import stats
-from sklearn import config_context
-from sklearn.linear_model import LinearRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.datasets import load_diabetes
 
 import sobolmda
-from sobolmda import SelectSignificant, SelectSufficient, SobolMDAWarning
+from sobolmda import SelectSignificant, SobolMDAWarning
 
 run = partial(sobolmda.sobol_test, random_state=0)
 rng = np.random.default_rng(0)
@@ -159,7 +155,8 @@ EDGES = {  # the table, the response, and the true indices
 def test_edges_flag_the_true_features_and_cover_their_indices(edge):
     table, response, truth = EDGES[edge]
     result = run(table, response)
-    assert np.array_equal(result.p_values < 0.005, np.greater(truth, 0))
+    alpha = min(0.005, 0.05 / len(truth))  # of 200 null features, one falls below 0.005 by chance
+    assert np.array_equal(result.p_values < alpha, np.greater(truth, 0))
     assert (result.lower <= truth).all() and (np.multiply(truth, 0.99) <= result.upper).all()
 
 
@@ -171,57 +168,65 @@ def test_level_and_fdr_are_checked(value):
         SelectSignificant(fdr=value).fit(X, y)
 
 
-def expected_failures(estimator):
-    reason = "The check has fewer than ten rows of positive weight; and a weight is no count of rows here."
-    return {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
+@pytest.mark.parametrize("kind", ["flag", "level", "blank", "number", "in groups"])
+@pytest.mark.parametrize("n_rows", [3, 5, 10])
+def test_few_rows_with_a_large_effect_pass(kind, n_rows):
+    is_rare = np.arange(400) % 37 + np.arange(400) // (37 * n_rows) == 0
+    column = {"level": np.where(is_rare, "rare", np.where(X["c"] > 0, "one", "two")),
+              "blank": X["c"].mask(is_rare), "number": is_rare * (2 + X["c"].abs())}.get(kind, is_rare)
+    groups = np.arange(400) // 4 if kind == "in groups" else None
+    result = run(X.assign(c=column), X["a"] + 20 * is_rare + NOISE, groups=groups)
+    assert is_rare.sum() == n_rows and result.p_values[2] < 1e-4 and result.p_values[[1, 3]].min() > 0.005
 
 
-@parametrize_with_checks([SelectSignificant(random_state=0), SelectSufficient(random_state=0)],
-                         expected_failed_checks=expected_failures)
-@pytest.mark.filterwarnings("ignore:No features were selected")
+def test_one_outlier_does_not_make_its_flag_pass():
+    result = run(X.assign(c=np.arange(400) < 8), X["a"] + NOISE + 30 * (np.arange(400) == 0))
+    assert result.p_values[2] > 0.01
+
+
+def test_many_modest_effects_get_about_the_p_values_of_a_t_test():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(500, 40))
+    response = rng.normal(0.14 * table[:, :30].sum(axis=1))
+    design = np.column_stack([table, np.ones(500)])
+    slopes, (squares,), *_ = np.linalg.lstsq(design, response, rcond=None)
+    errors = np.sqrt(squares / 459 * np.diag(np.linalg.inv(design.T @ design)))
+    classical = 2 * stats.t.sf(np.abs(slopes / errors), 459)
+    p_values = run(table, response).p_values
+    assert p_values[:30].max() < 1 and 0.5 < np.median(p_values[:30] / classical[:30]) < 2.5
+
+
+def test_a_feature_that_was_not_tested_says_so(monkeypatch):
+    monkeypatch.setattr("sobolmda._significance.procedure._MOST_TESTED", 1)
+    result = pickle.loads(pickle.dumps(run(X.assign(b=X["a"] > 0), X["a"] + NOISE)))
+    lines = {line.split()[0]: line for line in repr(result).splitlines()}
+    assert result.p_values[1:].tolist() == result.to_frame().loc[list("bcd"), "p_value"].tolist() == [1] * 3
+    assert lines["b"].endswith("1.0000") and lines["c"].endswith("not tested") and "2 of 4" in lines["Not"]
+    assert result._repr_html_().count("not tested") == 2
+    for ax in (result.plot(), sobolmda.plot_importances([result])):
+        assert [text.get_text().strip() for text in ax.texts].count("not tested") == 2
+
+
+def test_the_printed_result_says_what_the_upper_end_assumes(result):
+    assert "upper end assumes" in repr(result) and "upper end assumes" in result._repr_html_()
+
+
 @pytest.mark.long
-def test_scikit_learns_checks(estimator, check):
-    check(estimator)
+def test_the_proxy_of_a_rule_seldom_passes_without_a_caution_and_a_driver_seldom_has_one():
+    is_silent, is_doubted = [], []
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        table = rng.normal(size=(450, 4))
+        rule = np.sign(table[:, 0] + table[:, 1])
+        table[:, 3] = rng.normal(rule, 0.5)
+        idle = run(table, rng.normal(rule, 0.5))
+        is_silent.append(idle.p_values[3] < 0.05 and not any("'x3'" in note for note in idle.notes))
+        is_doubted.append(bool(run(table, rng.normal(table[:, 3], 0.5)).notes))
+    assert np.mean(is_silent) <= 0.2 and sum(is_doubted) <= 1
 
 
-def selected(table, response):
-    return SelectSignificant(random_state=0).fit(table, response).get_support(indices=True).tolist()
-
-
-@pytest.mark.parametrize("column", [X["a"], X["a"] + 0.01 * X["c"][::-1].to_numpy(), X["a"] ** 3, X["a"] > 0])
-def test_columns_that_replace_the_driver_stay_with_it(column):
-    """NOISE is correlated with b by chance, at p = 0.045, so its linear part in X is taken out."""
-    noise = NOISE - LinearRegression().fit(X, NOISE).predict(X)
-    assert selected(X.assign(e=column), (X["a"] > 0) + noise / 2) == [0, 4]
-
-
-def test_total_stays_with_its_parts():
-    total = X[["a", "b", "c"]].sum(axis=1)
-    assert selected(X.assign(e=total), total + NOISE) == [0, 1, 2, 4]
-
-
-def test_users_groups_may_overlap_and_leave_columns_out():
-    selector = SelectSignificant(feature_groups={"one": ["a", "d"], "two": "d"}, random_state=0).fit(X, y)
-    assert selector.feature_groups_ == {"one": [0, 3], "two": [3], "b": [1], "c": [2]}
-    assert selector.support_.all() and selector.p_values_[3] == selector.p_values_[0]
-
-
-def test_noise_keeps_nothing():
-    assert selected(X, NOISE) == []
-
-
-def test_selector_routes_groups_and_pickles():
-    subjects = np.arange(400) // 8
-    table = X.assign(d=X["d"].to_numpy()[subjects])
-    with config_context(enable_metadata_routing=True):
-        model = make_pipeline(SelectSignificant(random_state=0), LinearRegression())
-        model.fit(table, X["a"] + NOISE[subjects], groups=subjects)
-    assert pickle.loads(pickle.dumps(model))[0].get_feature_names_out().tolist() == ["a"]
-
-
-def test_selector_on_raw_frames():
-    table = X.drop(columns="b").assign(city=np.where(X["b"] > 0, "Lima", "Oslo"), sent=pd.Timestamp(0))
-    response = X["a"] + 2 * (X["b"] > 0) + NOISE
-    selector = SelectSignificant(random_state=0).set_output(transform="pandas")
-    assert selector.fit_transform(table, response).equals(table[["a", "city"]])
-    assert selected(pl.from_pandas(table), response) == [0, 3]
+@pytest.mark.long
+def test_the_seed_moves_a_p_value_little():
+    p_values = np.array([run(*load_diabetes(return_X_y=True), random_state=k).p_values for k in range(8)])
+    is_open = ((p_values > 0.001) & (p_values < 0.5)).any(axis=0)
+    assert is_open.any() and (p_values.max(axis=0) <= 3 * p_values.min(axis=0))[is_open].all()

@@ -72,16 +72,16 @@ class _Targets(NamedTuple):
     squares: Array  # (row, column), summed over its targets
 
 
-def _above_chance(shares: Array, n_cells: Array, n_rows: int) -> Array:
+def _above_chance(shares: Array, n_cells: Array, n_rows: int, least_share: float) -> Array:
     """The shares, (explaining column, explained column), with 0 for those that make no link."""
     fitted = np.maximum(n_cells - 1, 1)
     free = np.maximum(n_rows - n_cells, 1)
     unexplained = special.betaincinv(free / 2, fitted / 2, _ALPHA / shares.shape[1] ** 2)
-    bars = np.clip(1 - unexplained * (n_rows - 1) / free, _LEAST_SHARE, _SURE_SHARE)
+    bars = np.clip(1 - unexplained * (n_rows - 1) / free, least_share, _SURE_SHARE)
     return np.where(shares >= bars[:, None].astype(np.float32), shares, 0)
 
 
-def _shares_by_cells(profiles: Sequence[_Profile], targets: _Targets) -> Array:
+def _shares_by_cells(profiles: Sequence[_Profile], targets: _Targets, least_share: float) -> Array:
     n_rows = len(targets.values)
     n_cells = np.array([profile.cells.max() + 1 for profile in profiles])
     starts = n_cells.cumsum() - n_cells
@@ -94,7 +94,7 @@ def _shares_by_cells(profiles: Sequence[_Profile], targets: _Targets) -> Array:
         indicators = indicators.toarray()
     by_column = sparse.csr_array((factors, np.arange(len(sizes)), np.append(starts, len(sizes))))
     squared_sums = by_column @ (indicators @ targets.values) ** 2 @ targets.owners
-    return _above_chance(squared_sums - factors[cells] @ targets.squares, n_cells, n_rows)
+    return _above_chance(squared_sums - factors[cells] @ targets.squares, n_cells, n_rows, least_share)
 
 # %% ../../nbs/dependence/10_links.ipynb #c6
 FULL_STRENGTH = 254  # of two columns that explain all of each other; it fits a byte
@@ -121,7 +121,7 @@ def _gather(profiles: list[_Profile]) -> _Targets:
     return _Targets(values, sparse.csr_array((ones, (np.arange(len(owners)), owners))), squares)
 
 
-def link_strengths(columns: Sequence[Column]) -> Array:
+def link_strengths(columns: Sequence[Column], least_share: float = _LEAST_SHARE) -> Array:
     """A symmetric matrix: 0 for no link, and else the sum of the shares that make one, in both directions."""
     require_memory(len(columns) ** 2, f"Comparing {len(columns):,} columns", "Pass fewer columns.")
     profiles = _profiles(columns)
@@ -136,10 +136,11 @@ def link_strengths(columns: Sequence[Column]) -> Array:
     ends = np.flatnonzero(np.diff((n_sums * width + n_rows).cumsum() // _SUMS_AT_ONCE)) + 1
     strengths = np.zeros((len(columns), len(columns)), np.uint8)
     for start, end in zip([0, *ends], [*ends, len(columns)], strict=True):
-        shares = _above_chance((ranks[start:end] @ ranks.T) ** 2, np.full(end - start, 2), n_rows)
+        squares = (ranks[start:end] @ ranks.T) ** 2
+        shares = _above_chance(squares, np.full(end - start, 2), n_rows, least_share)
         places = np.flatnonzero(uses_cells[start:end])
         if targets is not None and len(places):
-            by_cells = _shares_by_cells([profiles[start + place] for place in places], targets)
+            by_cells = _shares_by_cells([profiles[start + place] for place in places], targets, least_share)
             shares[places] = np.maximum(shares[places], by_cells)
         halves = np.rint(np.minimum(shares, 1) * (FULL_STRENGTH // 2)).astype(np.uint8)
         strengths[start:end] += halves

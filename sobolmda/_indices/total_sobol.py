@@ -33,7 +33,7 @@ from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
-Keep = Callable[[Output, int | None, Array], None]
+Keep = Callable[[Output, int, Array], None]
 _DONE_BEFORE_REFITS = 0.4  # of the work
 
 
@@ -50,13 +50,11 @@ def _own_losses(outcome: Outcome, held_out: HeldOut) -> Array:
 
 
 def _add_output(
-    problem: TableProblem, scores: Scores, output: Output, groups: Any, has_groups: bool, n_jobs: int | None,
+    problem: TableProblem, scores: Scores, output: Output, predictor: Predictor, has_groups: bool,
     report: Report, keep: Keep,
 ) -> None:
-    """Enter one output's rises, in the unit of the response: of the `groups`, or the features and those."""
+    """Enter one output's rises, in the unit of the response: of the groups, or the features and those."""
     outcome = output.outcome
-    predictor = make_predictor(problem.dependence, outcome, groups, n_jobs,
-                               part_of(report, 0, _DONE_BEFORE_REFITS))
     n_sets, n_features = predictor.sets.shape
     numbers: Sequence[int] = range(n_features, n_sets)
     first = n_features if has_groups else 0
@@ -65,9 +63,7 @@ def _add_output(
         scores.rise[n_features:, output.columns.start] = output.scale**2 * projected
         numbers = [*range(n_features), *_likely_hiders(predictor, outcome, range(n_features, n_sets))]
 
-    residuals = outcome.targets - predictor.full.predictions
-    keep(output, None, residuals)
-    scores.residuals[:, output.columns] = output.scale * residuals
+    scores.residuals[:, output.columns] = output.scale * (outcome.targets - predictor.full.predictions)
     full = _own_losses(outcome, predictor.full)
     with closing(predictor.without(numbers, part_of(report, _DONE_BEFORE_REFITS, 1))) as reduced:
         for held_out, number in zip(reduced, numbers, strict=True):
@@ -93,16 +89,28 @@ class Measured(NamedTuple):
 def measure_table(
     problem: TableProblem, asked: Grouping, has_groups: bool, per_row: bool, n_jobs: int | None,
     progress: bool | None, keep: Keep = lambda output, number, residuals: None,
+    predictors: list[Predictor] | None = None,
 ) -> Measured:
-    """The values of the `asked` sets. `keep` sees the residuals with all features, and without each set."""
+    """The values of the `asked` sets. `keep` sees the residuals without each set.
+
+    An empty list of `predictors` gets that of each output, for later calls to use again.
+    """
     table = problem.dependence
     with problem.working("Total Sobol", progress) as outputs:
         suspects = [] if has_groups else find_suspects(problem)
         joint = membership([suspect.positions for suspect in suspects], len(table.features))
         groups = asked.members if has_groups else joint
         scores = problem.empty_scores(len(asked.names) + len(suspects), per_row)
-        for output, report in outputs:
-            _add_output(problem, scores, output, groups, has_groups, n_jobs, report, keep)
+        for number, (output, report) in enumerate(outputs):
+            if predictors is not None and number < len(predictors):
+                predictor = predictors[number].with_groups(groups)
+            else:
+                predictor = make_predictor(table, output.outcome, groups, n_jobs,
+                                           part_of(report, 0, _DONE_BEFORE_REFITS))
+                if predictors is not None:
+                    predictors.append(predictor)
+            _add_output(problem, scores, output, predictor, has_groups, report, keep)
+            del predictor  # before the next one is made
         determined_by = problem.determined_by(asked)
 
     result = with_determiners(problem.result(scores, asked, "Total Sobol"), determined_by)

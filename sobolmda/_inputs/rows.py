@@ -61,7 +61,7 @@ class Rows:
         if self.groups is None:
             return parts
         sums = [np.bincount(self.groups, column) for column in parts.reshape(len(parts), -1).T]
-        return np.transpose(sums).reshape(-1, *parts.shape[1:])
+        return np.transpose(sums).reshape(self.n_groups, *parts.shape[1:])
 
     def deal(self, n_parts: int, *stream: int) -> Array:
         """The part of each row. Deals with different numbers as their `stream` are independent."""

@@ -80,13 +80,15 @@ def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Im
         per_output[:, own] = result.per_output
         notes += [note.after(f"{name}: ") for note in notes_of(result)]
         reading += [f"{name}: {line}" for line in result.reading]
-    p_values = None
+    p_values, untested = None, None
     if first.p_values is not None:
         p_values = stats.false_discovery_control([result.p_values for result in results], axis=0).min(axis=0)
+        untested = tuple(sorted(set.intersection(*(set(result._untested or ()) for result in results))))
     by_feature = zip(*(result.determined_by for result in results), strict=True)
     result = replace(
         first, **{field: pooled(field) for field in _POOLED},
         per_output=per_output, output_names=whole.response.output_names, p_values=p_values,
+        _untested=untested,
         reading=tuple(reading), measured=np.any([np.asarray(result.measured) for result in results], axis=0),
         determined_by=tuple(each[0] if all(each) else () for each in by_feature),
     )

@@ -8,7 +8,7 @@ __all__ = ['Report', 'Predictor', 'make_predictor', 'part_of', 'in_turn']
 # %% ../../nbs/predicting/01_predictor.ipynb #c6
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from .._learners.learner import HeldOut, Task
 from .._learners.mixing import Mixture, mix
 from .._learners.outcomes import Outcome
 from .._learners.stack import Stack, fit_stack
-from .screening import TRIAL_EFFORT, Projections, screen
+from .screening import TRIAL_EFFORT, Projections, Rated, screen
 
 # %% ../../nbs/predicting/01_predictor.ipynb #c8
 Report = Callable[[float], None]  # it is told which share of the work is done
@@ -78,6 +78,7 @@ class Predictor:
     _projections: Projections
     _mixture: Mixture  # of the projected models, and then of those of the leading columns
     _refits: _Refits
+    _rate: Callable[[Any], Rated]
     n_jobs: int | None
 
     @property
@@ -103,6 +104,16 @@ class Predictor:
     def fit(self, columns: Array, most_effort: float) -> Stack:
         """The stack of some columns, which can be projected and can predict new rows."""
         return self._refits.fit(columns, most_effort, self.n_jobs)
+
+    def with_groups(self, groups: Any) -> "Predictor":
+        """The same models, with other sets after the features: a sparse matrix, (set, feature)."""
+        features = slice(self.sets.shape[1])
+        _, projections, rises, merits, _ = self._rate(groups)
+        without = self._projections.without[features] + projections.without
+        return replace(self, sets=sparse.csr_array(sparse.vstack([self.sets[features], groups])),
+                       rises=np.append(self.rises[features], rises),
+                       merits=np.append(self.merits[features], merits),
+                       _projections=projections._replace(without=without))
 
     def _projected(self, number: int) -> list[HeldOut]:
         pairs = zip(self._projections.without[number], self._projections.whole, strict=True)
@@ -147,7 +158,8 @@ def make_predictor(
     """Screen, and refit the leading columns. `groups` is a sparse matrix, (set, feature), of more sets."""
     features = sparse.identity(len(table.features))
     sets = sparse.csr_array(features if groups is None else sparse.vstack([features, groups]))
-    trial, worth_trying, projections, rises, merits, is_leading = screen(table.inputs, outcome, sets, n_jobs)
+    screened = screen(table.inputs, outcome, sets, n_jobs)
+    trial, worth_trying, projections, rises, merits, is_leading, rate_more = screened
     report(_DONE_AFTER_SCREENING)
 
     task = Task(table.inputs.take(np.flatnonzero(is_leading)), outcome, n_jobs=n_jobs)
@@ -158,7 +170,7 @@ def make_predictor(
     mixture = mix([*projections.whole, *(model.held_out for model in start.models.values())], outcome)
     report(1)
     refits = _Refits(table, is_leading, start, efforts)
-    return Predictor(sets, rises, merits, projections, mixture, refits, n_jobs)
+    return Predictor(sets, rises, merits, projections, mixture, refits, rate_more, n_jobs)
 
 
 def part_of(report: Report, start: float, end: float) -> Report:

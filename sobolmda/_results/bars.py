@@ -102,8 +102,10 @@ class _Panel:
     def _write_p_values(self, p_values: Array, ends: Array, centres: Array) -> None:
         for p_value, end, centre in zip(p_values, ends, centres, strict=True):
             if not np.isnan(end):
-                text = f"  p = {p_value_text(p_value)}".replace("= <", "< ")
-                self.ax.text(max(end, 0), centre, text, size="small", va="center")
+                text = p_value_text(p_value)
+                if not np.isnan(p_value):
+                    text = f"p = {text}".replace("= <", "< ")
+                self.ax.text(max(end, 0), centre, f"  {text}", size="small", va="center")
         self.ax.set_xmargin(_P_VALUE_ROOM)
 
     def _label(self, n_added: int) -> None:

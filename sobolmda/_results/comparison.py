@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.tables import Array, match_labels, take_rows
-from .importance import Importance, shown
+from .importance import Importance, shown, tested_p_values
 
 # %% ../../nbs/results/02_comparison.ipynb #c4
 def _by_label(results: Any) -> dict[Any, Any]:
@@ -98,5 +98,6 @@ def plot_importances(
         lower = take_rows(result.lower, order)
         upper = take_rows(result.upper, order)
         values = shown(result, result.values)[order]
-        sets.append(Bars(str(label), result.method, values, lower, upper, take_rows(result.p_values, order)))
+        p_values = take_rows(tested_p_values(result), order)
+        sets.append(Bars(str(label), result.method, values, lower, upper, p_values))
     return draw_bars(names, sets, top=top, ax=ax, truth=truth)

@@ -6,60 +6,108 @@
 __all__ = ['SelectSignificant']
 
 # %% ../../nbs/selection/03_significant.ipynb #4f13928e
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .._dependence.dependence import Dependence
+from .._dependence.find_groups import group_names
+from .._dependence.tree import column_tree
 from .._engine.parallel import one_blas_thread
-from .._inputs.feature_groups import FeatureGroups
-from .._inputs.notes import DOUBT, Note
+from .._inputs.feature_groups import FeatureGroups, Grouping, join_sets, membership
+from .._inputs.notes import DOUBT, REMARK, Note
 from .._inputs.options import check_share
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
-from .._learners.basis import make_basis
-from .._predicting.outputs import parts_of
-from .._predicting.predictor import make_predictor
+from .._predicting.outputs import Part, parts_of, pool
 from .._predicting.table_problem import TableProblem
-from .._results.importance import notes_of, with_notes
+from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
+from .finest import Set, finest_sets
 from .selector import TableSelector
 from .steps import make_units
-from .units import replacing_units
-from .._significance.procedure import TEST_BYTES, run_tests
+from .._significance.procedure import TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/selection/03_significant.ipynb #3d00ec93
 _LEVEL = 0.95  # of the intervals in `importance_`
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """The tests of all outputs together."""
+
+    whole: TableProblem
+    parts: list[Part]
+    tests: list[Tests]  # of each part
+
+    def named(self, sets: Sequence[Sequence[int]]) -> Grouping:
+        labels = self.whole.table.labels
+        return Grouping(group_names(labels, sets), membership(sets, len(labels)))
+
+    def _pooled(self, results: list[Importance]) -> Importance:
+        return pool(self.whole, [part[1:] for part in self.parts], results)
+
+    def result(self, asked: Grouping) -> Importance:
+        """What `sobol_test` gives."""
+        result = self._pooled([tests.run(asked) for tests in self.tests])
+        return finish_tests(result, _LEVEL, len(self.whole.response.weights))
+
+    def p_values(self, sets: list[Set]) -> Array:
+        """They are NaN for the sets that are unusable or determined."""
+        result = self.result(self.named(sets))
+        is_free = np.array([not names for names in result.determined_by])
+        return np.where(np.asarray(result.measured) & is_free, np.asarray(result.p_values), np.nan)
+
+    def value(self, columns: Array) -> float:
+        """The share of the variance that is lost without some columns."""
+        asked = self.named([columns.tolist()])
+        return float(self._pooled([tests.measure(asked)[0].result for tests in self.tests]).values[0])
+
+
+def _by_tree(judge: _Judge, fdr: float) -> tuple[Grouping, Importance, Array]:
+    """The discoveries and the units of the other columns, their result, and a mask of the discoveries."""
+    nodes = column_tree(judge.whole.dependence)
+    found = set(finest_sets(nodes, judge.p_values, fdr))
+    taken = {column for each in found for column in each}
+    units = ([column for column in node.columns if column not in taken] for node in nodes if node.share == 1)
+    sets = join_sets([*found, *units], len(judge.whole.table.labels))
+    asked = judge.named(sets)
+    return asked, judge.result(asked), np.array([tuple(each) in found for each in sets])
+
+
+def _by_groups(judge: _Judge, asked: Grouping, fdr: float) -> tuple[Grouping, Importance, Array]:
+    """The same for given groups, by the rule of Benjamini and Hochberg."""
+    result = judge.result(asked)
+    is_measured = np.asarray(result.measured)
+    passes = np.zeros(len(result), bool)
+    passes[is_measured] = stats.false_discovery_control(np.asarray(result.p_values)[is_measured]) <= fdr
+    return asked, result, passes
+
+# %% ../../nbs/selection/03_significant.ipynb #0d56955d
 _MOST_LOST = 0.2  # of R2
 _LEAST_LOST = 0.05  # of Var(y); less may be chance
 
 
-def _kept_r2(problem: TableProblem, support: Array, n_jobs: int | None) -> float:
-    """The R2 of the learners of total_sobol on the columns that are kept."""
-    inputs = problem.sampled.basis.inputs
-    kept = inputs.take(np.flatnonzero(support[inputs.sources]))
-    if not len(kept.sources):
-        return 0.0
-    scores = problem.empty_scores(0, per_row=False)
-    rows = problem.dependence.rows
-    table = Dependence(problem.table.columns, make_basis(kept, rows.seed), rows)
-    for output in problem.outputs:
-        predictions = make_predictor(table, output.outcome, n_jobs=n_jobs).full.predictions
-        scores.residuals[:, output.columns] = output.scale * (output.outcome.targets - predictions)
-    return scores.r2(problem.response)
+def _resolution_remarks(asked: Grouping, passes: Array) -> Iterator[Note]:
+    """Which discoveries are single columns, and which are sets."""
+    is_set = np.diff(asked.members.indptr) > 1
+    wordings = {"Kept, each on its own: {0}.": passes & ~is_set,
+                "Kept as a set, of which perhaps not every column is needed: {0}.": passes & is_set}
+    for wording, is_named in wordings.items():
+        if is_named.any():
+            yield Note("kept", REMARK, wording, (tuple(np.flatnonzero(is_named).tolist()),))
 
 
-def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int | None) -> Iterator[Note]:
+def _loss_doubts(judge: _Judge, support: Array, r2: float) -> Iterator[Note]:
     """Doubts about a selection that predicts much worse than the whole table."""
     if support.all() or r2 < _LEAST_LOST:
         return
-    fits = [(_kept_r2(part.problem, support, n_jobs), part.variance) for part in parts_of(problem)]
-    kept_r2 = np.average([fit for fit, _ in fits], weights=[variance for _, variance in fits])
-    if r2 - kept_r2 > max(_MOST_LOST * r2, _LEAST_LOST):
+    lost = min(judge.value(np.flatnonzero(~support)), r2) if support.any() else r2
+    if lost > max(_MOST_LOST * r2, _LEAST_LOST):
         yield Note("accuracy lost", DOUBT,
-                   f"The columns that are kept have an R2 of {kept_r2:.3f}, and all of them {r2:.3f}. The "
+                   f"The columns that are kept have an R2 of {r2 - lost:.3f}, and all of them {r2:.3f}. The "
                    "rest lies in columns that replace each other, or that are each too weak to pass. Join "
                    "such columns in feature_groups, raise fdr, or use SelectSufficient, which keeps the "
                    "accuracy.")
@@ -68,19 +116,18 @@ def _loss_doubts(problem: TableProblem, support: Array, r2: float, n_jobs: int |
 class SelectSignificant(TableSelector):
     """Keep the columns that add to the others by more than chance, at a given false discovery rate.
 
-    Columns that replace each other are tested as one group, and stay or go together. The rate is that
-    of these groups.
+    It tests a tree of sets of related columns, and keeps the finest that pass: single columns where the
+    data can tell them apart, and a set where they cannot. Each of these discoveries counts once.
 
     Parameters
     ----------
     fdr : float, default=0.1
-        The expected share of the kept feature groups that add nothing.
+        The expected share of the discoveries that add nothing to all columns outside them.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
-        From a name to columns that stay or go together. A column in none stands alone; one in several
-        stays if any of them does. By default they are those of `find_groups`, and a column that
-        another determines is joined with it.
+        From a name to columns that stay or go together, in place of the tree. A column in none stands
+        alone; one in several stays if any of them does.
     random_state : int, RandomState or Generator, default=None
         Seeds `sobol_test`.
     n_jobs : int, default=None
@@ -95,9 +142,10 @@ class SelectSignificant(TableSelector):
     p_values_ : ndarray of shape (n_features,)
         For each column, that of its feature group.
     feature_groups_ : dict of str to list
-        From the name of each feature group to the positions of its columns.
+        From the name of each feature group to the positions of its columns. With the tree, each discovery
+        is one. The other columns stand alone, or with those that determine them.
     importance_ : Importance
-        What `sobol_test` gives for these feature groups.
+        What `sobol_test` gives for these feature groups. Its remarks say which were kept, and how finely.
     n_features_in_ : int
         The number of columns at fit.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -118,15 +166,15 @@ class SelectSignificant(TableSelector):
     Benjamini and Hochberg, "Controlling the false discovery rate: a practical and powerful approach to
     multiple testing", Journal of the Royal Statistical Society B 57, 1995.
 
-    Lundborg, Kim, Shah and Samworth, "The projected covariance measure for assumption-lean variable
-    significance testing", The Annals of Statistics 52(6), 2024.
+    Katsevich, Sabatti and Bogomolov, "Filtering the rejection set while preserving false discovery rate
+    control", Journal of the American Statistical Association 118(541), 2023.
 
     Examples
     --------
     >>> from sobolmda import SelectSignificant, datasets
     >>> data = datasets.make_correlated_groups(300, coefficients=[1, 0], group_size=2, random_state=0)
     >>> SelectSignificant(random_state=0).fit(data.X, data.y).get_support(indices=True).tolist()
-    [0, 1]
+    [0]
     """
 
     def __init__(
@@ -161,22 +209,24 @@ class SelectSignificant(TableSelector):
         """
         check_share(self.fdr, "fdr", 0.1)
         X, problem = self._read(X, y, sample_weight, groups, TEST_BYTES)
+        parts = list(parts_of(problem))
+        tests = [Tests(part.problem, _LEVEL, self.n_jobs, self.progress) for part in parts]
+        judge = _Judge(problem, parts, tests)
         with quiet(), one_blas_thread():
             if self.feature_groups is None:
-                units = replacing_units(problem)
+                units, result, passes = _by_tree(judge, self.fdr)
             else:
-                units = make_units(problem.table.labels, self.feature_groups)
-            result = run_tests(problem, units, True, _LEVEL, False, self.n_jobs, self.progress)
-            p_values = np.asarray(result.p_values)
-            measured = np.flatnonzero(np.asarray(result.measured))
-            passed = measured[stats.false_discovery_control(p_values[measured]) <= self.fdr]
-            support = np.isin(np.arange(X.shape[1]), units.members[passed].indices)
-            doubts = list(_loss_doubts(problem, support, result.r2, self.n_jobs))
+                asked = make_units(problem.table.labels, self.feature_groups)
+                units, result, passes = _by_groups(judge, asked, self.fdr)
+            support = ~units.outside(passes)
+            doubts = list(_loss_doubts(judge, support, result.r2))
 
         doubts += free_text_doubts(X, np.flatnonzero(~support))
-        self.importance_ = with_notes(result, [*notes_of(result), *doubts])
+        notes = [*_resolution_remarks(units, passes), *notes_of(result), *doubts]
+        self.importance_ = with_notes(result, notes)
         warn(self.importance_.notes)
         self.feature_groups_ = {name: units.columns(unit).tolist() for unit, name in enumerate(units.names)}
+        p_values = np.asarray(result.p_values)
         self.p_values_ = np.ones(X.shape[1])
         np.minimum.at(self.p_values_, units.members.indices, p_values.repeat(np.diff(units.members.indptr)))
         self.support_ = support

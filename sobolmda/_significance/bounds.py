@@ -14,7 +14,7 @@ from scipy import special
 
 from .._inputs.rows import Rows, effective_groups
 from .._inputs.tables import Array
-from .evidence import Moments
+from .guides import Moments
 
 # %% ../../nbs/significance/04_bounds.ipynb #7a9f39b5
 _LEARNT_SLOPES = 3  # that a model spends on a feature; each lowers the value by about one unit of noise

@@ -10,9 +10,10 @@ from typing import Any
 
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_share, draw_seed
-from .._predicting.table_problem import prepare_table
+from .._predicting.outputs import by_output
+from .._predicting.table_problem import TableProblem, prepare_table
 from .._results.importance import Importance
-from .procedure import TEST_BYTES, run_tests
+from .procedure import TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/significance/01_sobol_test.ipynb #364f34a9
 def sobol_test(
@@ -53,8 +54,7 @@ def sobol_test(
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
-        Seeds the models, the order of the rows and the redraws. With the same seed, `values` are those of
-        `total_sobol`.
+        Seeds the models and the order of the rows. With the same seed, `values` are those of `total_sobol`.
     n_jobs : int, default=None
         The number of workers, as in joblib. The result does not depend on it.
     progress : bool, default=None
@@ -64,9 +64,10 @@ def sobol_test(
     -------
     Importance
         Its `values`, `p_values`, `lower` and `upper` have the shape (n_features,), or one entry for each
-        feature group. A feature gets a p-value of 1 if the others determine it, if it shows too little
-        promise to be tested, or if it was not measured. The p-values are not adjusted for their number;
-        `scipy.stats.false_discovery_control` does that.
+        feature group. A feature gets a p-value of 1 if the others determine it, or if it was not
+        measured. So does one that was not tested, and is printed as such; beyond 500 features, those
+        without promise are not. The p-values are not adjusted for their number;
+        `scipy.stats.false_discovery_control` does that. `upper` assumes that the models miss no effect.
 
     See Also
     --------
@@ -95,4 +96,8 @@ def sobol_test(
     seed = draw_seed(random_state)
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs,
                                    TEST_BYTES)
-    return run_tests(problem, asked, feature_groups is not None, level, per_row, n_jobs, progress)
+
+    def test(part: TableProblem) -> Importance:
+        return Tests(part, level, n_jobs, progress).run(asked, feature_groups is not None, per_row)
+
+    return finish_tests(by_output(problem, test), level, len(problem.response.weights))
