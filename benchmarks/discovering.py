@@ -19,6 +19,7 @@ from sklearn.model_selection import KFold
 
 import sobolmda
 
+MOST_SCREENED = 50  # columns that D0CRT tests
 Method = Callable[[Array, Array, float], Array]  # from X, y and the rate to a mask of the columns
 
 
@@ -53,7 +54,8 @@ def by_cfi(X: Array, y: Array, fdr: float) -> Array:
 
 
 def by_d0crt(X: Array, y: Array, fdr: float) -> Array:
-    test = hidimstat.D0CRT(LassoCV(alphas=10), screening_threshold=100, random_state=0)
+    percent = min(100 * MOST_SCREENED / X.shape[1], 100)
+    test = hidimstat.D0CRT(LassoCV(alphas=10), screening_threshold=percent, random_state=0)
     test.fit_importance(X, y - y.mean())
     return passing(test.pvalues_, fdr)
 
@@ -79,7 +81,7 @@ def by_boruta(X: Array, y: Array, fdr: float) -> Array:
 
 METHODS: dict[str, Method] = {
     "sobol_test": by_test, "SelectSignificant": by_selector, "t-test": by_t_test,
-    "HiDimStat, CFI": by_cfi, "HiDimStat, D0CRT": by_d0crt, "Boruta": by_boruta,
+    "HiDimStat, CFI": by_cfi, "Boruta": by_boruta,
 }
 
 

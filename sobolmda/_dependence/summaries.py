@@ -24,12 +24,12 @@ def principal_axes(targets: Array, most: int = _MOST_SUMMARIES) -> Array:
     return randomized_svd(targets - targets.mean(axis=0), most, random_state=0)[2].T
 
 
-def principal(targets: Array, most: int = _MOST_SUMMARIES) -> Array:
+def principal(targets: Array) -> Array:
     """The targets, (row, target), along those axes. Equal rows stay equal."""
-    return np.einsum("rt,ta->ra", targets, principal_axes(targets, most))
+    return np.einsum("rt,ta->ra", targets, principal_axes(targets))
 
 
-def summarise(inputs: Inputs, column: int, n_orders: int = N_ORDERS) -> Array:
+def summarise(inputs: Inputs, column: int) -> Array:
     """Bounded functions of one column, whose means tell its law: (row, function)."""
     ranks = inputs.ranks[column].astype(np.float64)
     n_distinct = inputs.n_distinct[column]
@@ -39,7 +39,7 @@ def summarise(inputs: Inputs, column: int, n_orders: int = N_ORDERS) -> Array:
             points = np.random.default_rng(0).choice([-1, 1], (n_distinct, _MOST_SUMMARIES))
             points = points / np.sqrt(_MOST_SUMMARIES)
         return points[ranks.astype(int)]
-    orders = np.arange(1, min(1 + n_orders, n_distinct))
+    orders = np.arange(1, min(1 + N_ORDERS, n_distinct))
     waves = np.nan_to_num(np.cos(np.pi * orders * ranks[:, None])) / np.sqrt(orders)
     is_blank = np.isnan(ranks)
     return np.column_stack([waves, is_blank]) if is_blank.any() else waves
