@@ -8,12 +8,11 @@ from collections.abc import Callable
 
 import hidimstat
 import numpy as np
-from boruta import BorutaPy
 from lightgbm import LGBMRegressor
 from problems import Array
 from scipy import stats
+from selecting import boruta
 from sizes import sized
-from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LassoCV, Ridge
 from sklearn.model_selection import KFold
 
@@ -74,9 +73,7 @@ def by_knockoffs(X: Array, y: Array, fdr: float, is_linear: bool) -> Array:
 
 def by_boruta(X: Array, y: Array, fdr: float) -> Array:
     """It has no rate to set."""
-    forest = RandomForestRegressor(max_depth=5, max_features="sqrt")
-    boruta = BorutaPy(forest, n_estimators=sized(100, 10), max_iter=sized(50, 15), random_state=0)
-    return boruta.fit(X, y).support_
+    return boruta(seed=0).fit(X, y).support_
 
 
 METHODS: dict[str, Method] = {

@@ -87,10 +87,13 @@ def by_gain(X: pd.DataFrame, y: Array, seed: int) -> Array:
     return [columns for columns, score in path if score >= least][-1]
 
 
-def by_boruta(X: pd.DataFrame, y: Array, seed: int) -> Array:
+def boruta(seed: int) -> BorutaPy:
     forest = RandomForestRegressor(max_depth=5, max_features="sqrt")
-    boruta = BorutaPy(forest, n_estimators=sized(100, 10), max_iter=sized(50, 15), random_state=seed)
-    return np.flatnonzero(boruta.fit(as_numbers(X)[:BORUTA_ROWS], y[:BORUTA_ROWS]).support_)
+    return BorutaPy(forest, n_estimators=sized(100, 10), max_iter=sized(50, 15), random_state=seed)
+
+
+def by_boruta(X: pd.DataFrame, y: Array, seed: int) -> Array:
+    return np.flatnonzero(boruta(seed).fit(as_numbers(X)[:BORUTA_ROWS], y[:BORUTA_ROWS]).support_)
 
 
 def by_rfecv(X: pd.DataFrame, y: Array, seed: int) -> Array:

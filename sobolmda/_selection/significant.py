@@ -17,7 +17,7 @@ from .._dependence.find_groups import group_names
 from .._dependence.tree import column_tree
 from .._engine.parallel import one_blas_thread
 from .._inputs.feature_groups import FeatureGroups, Grouping, join_sets, membership
-from .._inputs.notes import DOUBT, REMARK, Note
+from .._inputs.notes import DOUBT, REMARK, Note, note_about
 from .._inputs.options import check_share
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
@@ -93,11 +93,9 @@ _LEAST_LOST = 0.05  # of Var(y); less may be chance
 def _resolution_remarks(asked: Grouping, passes: Array) -> Iterator[Note]:
     """Which discoveries are single columns, and which are sets."""
     is_set = np.diff(asked.members.indptr) > 1
-    wordings = {"Kept, each on its own: {0}.": passes & ~is_set,
-                "Kept as a set, of which perhaps not every column is needed: {0}.": passes & is_set}
-    for wording, is_named in wordings.items():
-        if is_named.any():
-            yield Note("kept", REMARK, wording, (tuple(np.flatnonzero(is_named).tolist()),))
+    yield from note_about(passes & ~is_set, "kept", REMARK, "Kept, each on its own: {0}.")
+    yield from note_about(passes & is_set, "kept", REMARK,
+                          "Kept as a set, of which perhaps not every column is needed: {0}.")
 
 
 def _loss_doubts(judge: _Judge, support: Array, r2: float) -> Iterator[Note]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from .._inputs.notes import DOUBT, REMARK, Note
+from .._inputs.notes import DOUBT, REMARK, Note, note_about
 from .._inputs.tables import Array
 from .._results.importance import Importance, tested_p_values
 from .contrasts import Contrasts
@@ -52,17 +52,12 @@ def could_be_missed(
     return bool(found.sum() > least) and not _is_clear_where_calm(products, column)
 
 
-def _about(is_named: Array, kind: str, level: str, wording: str) -> Iterator[Note]:
-    if is_named.any():
-        yield Note(kind, level, wording, (tuple(np.flatnonzero(is_named).tolist()),))
-
-
 def miss_doubts(is_doubted: Array) -> Iterator[Note]:
     """The caution for a mask of the sets."""
-    return _about(is_doubted, "missed", DOUBT,
-                  "A small p-value could come from what the models missed, for {0}. The other columns tell "
-                  "both that and y through a rule or an interaction, which is only learnt in part. If you "
-                  "know the rule, add it as a column, and test again.")
+    return note_about(is_doubted, "missed", DOUBT,
+                      "A small p-value could come from what the models missed, for {0}. The other columns "
+                      "tell both that and y through a rule or an interaction, which is only learnt in part. "
+                      "If you know the rule, add it as a column, and test again.")
 
 # %% ../../nbs/significance/08_cautions.ipynb #c9
 _LEAST_OF_IMPLIED = 0.25
@@ -76,10 +71,10 @@ def mismatch_remarks(result: Importance, n_rows: int) -> Iterator[Note]:
     p_values = np.asarray(tested_p_values(result))
     implied = special.chdtri(1, np.maximum(p_values, np.finfo(float).tiny)) * (1 - result.r2) / n_rows
     is_small = result.values < np.clip(_LEAST_OF_IMPLIED * implied, _PRINTED_AS_ZERO, _NEAR_ZERO)
-    yield from _about(is_small & (p_values < _ALPHA), "small value", REMARK,
-                      "A value near 0 has a small p-value, for {0}. The test can see an effect that the "
-                      "models gain nothing from. Chance also gives a p-value below 0.05 to as many as 1 in "
-                      "20 useless features.")
-    yield from _about((result.values >= _SIZEABLE) & (p_values >= _ALPHA), "large p-value", REMARK,
-                      "A value of 0.01 or more has a large p-value, for {0}. These rows cannot tell that "
-                      "value from chance.")
+    yield from note_about(is_small & (p_values < _ALPHA), "small value", REMARK,
+                          "A value near 0 has a small p-value, for {0}. The test can see an effect that the "
+                          "models gain nothing from. Chance also gives a p-value below 0.05 to as many as 1 "
+                          "in 20 useless features.")
+    yield from note_about((result.values >= _SIZEABLE) & (p_values >= _ALPHA), "large p-value", REMARK,
+                          "A value of 0.01 or more has a large p-value, for {0}. These rows cannot tell that "
+                          "value from chance.")
