@@ -7,7 +7,7 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
            'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
            'confidence_intervals', 'conditional_mda', 'sobol_test', 'SobolMDA', 'RecursiveElimination',
-           'SelectSignificant', 'SelectSufficient', 'SobolMDAWarning', 'datasets']
+           'SelectSignificant', 'SelectSufficient', 'Censored', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -22,6 +22,7 @@ from ._forests.arrays import Forest
 from ._growing.estimators import ForestClassifier, ForestRegressor
 from ._indices.shapley_effects import shapley_effects
 from ._indices.total_sobol import total_sobol
+from ._inputs.censored import Censored
 from ._measures.breiman_cutler import breiman_cutler_mda
 from ._measures.conditional_mda import conditional_mda
 from ._measures.decomposition import Decomposition, mda_decomposition
@@ -46,7 +47,7 @@ _all_ = [
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
     ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
     conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SelectSufficient,
-    SobolMDAWarning, datasets,
+    Censored, SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

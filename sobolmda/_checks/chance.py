@@ -19,6 +19,7 @@ from .._inputs.notes import DOUBT, LASTING, Note
 from .._inputs.response import Response
 from .._inputs.rows import Rows
 from .._inputs.tables import Array
+from .._losses.loss import words_for
 
 # %% ../../nbs/checks/02_chance.ipynb #c7
 NO_FIT = "no fit"
@@ -31,8 +32,14 @@ _NEXT_TO_NOTHING = 0.05  # R2
 def _is_beyond_chance(scores: Scores, response: Response, groups: Array | None) -> bool:
     scored = np.flatnonzero((response.weights > 0) & (scores.counts > 0))
     rows = Rows(response.weights, groups, seed=0).take(scored)
-    if scores.r2(response) > 1 - math.exp(-_LEAST_RATIO / rows.n_groups):
-        return True
+    criterion = scores.criterion_on(response)
+    if criterion.is_squared or scores.errors is None:
+        if scores.r2(response) > 1 - math.exp(-_LEAST_RATIO / rows.n_groups / criterion.efficiency):
+            return True
+    else:
+        gains = (criterion.parts(criterion.baseline) - scores.errors)[scored] @ criterion.column_weights
+        if gains.sum() > special.ndtri(_QUANTILE) * np.linalg.norm(rows.sum_by_group(gains)):
+            return True
     roots = np.sqrt(rows.weights[:, None] * response.column_weights / response.variance)
     y = response.targets[scored]
     y, f = (roots * (each - np.average(each, 0, rows.weights)) for each in (y, y - scores.residuals[scored]))
@@ -44,24 +51,28 @@ def _is_beyond_chance(scores: Scores, response: Response, groups: Array | None) 
 
 
 def fit_doubts(
-    scores: Scores, response: Response, groups: Array | None, r2: float, subject: str = "The model"
+    scores: Scores, response: Response, groups: Array | None, score: float, subject: str = "The model"
 ) -> Iterator[Note]:
-    """Doubts about a model that explains nothing, from its held-out residuals and the R2 that is shown."""
+    """Doubts about a model that explains nothing, from its held-out residuals and the score that is shown."""
+    criterion = scores.criterion_on(response)
+    words = words_for(criterion.loss.name)
+    shown = f"{words.score} = {score:.3f}"
     if not _is_beyond_chance(scores, response, groups):
-        amount = "next to nothing" if r2 < _NEXT_TO_NOTHING else "a part"
+        amount = "next to nothing" if score - words.blind_score < _NEXT_TO_NOTHING else "a part"
         yield Note(NO_FIT, LASTING,
-                   f"{subject} explains {amount} of y on unseen rows (R2 = {r2:.3f}). That cannot be told "
+                   f"{subject} explains {amount} of y on unseen rows ({shown}). That cannot be told "
                    "from chance, so the ranking is mostly noise. It needs more rows, or other features.")
-    elif r2 <= 0:
+    elif score <= words.blind_score:
+        baseline = "its mean" if criterion.is_squared else "a constant"
         yield Note("poor fit", DOUBT,
-                   f"{subject} follows y by more than chance, but predicts it no better than its mean on "
-                   f"unseen rows (R2 = {r2:.3f}). Its own errors blur the values. Find a better fit first.")
+                   f"{subject} follows y by more than chance, but predicts it no better than {baseline} on "
+                   f"unseen rows ({shown}). Its own errors blur the values. Find a better fit first.")
 
 # %% ../../nbs/checks/02_chance.ipynb #c9
 _LEAST_COMPARED = 3  # features; chance is reckoned as for at least so many
 
 
-def exceed_chance(rises: Array, error: float, n_rows: int) -> Array:
+def exceed_chance(rises: Array, error: float, n_rows: float) -> Array:
     """A mask of the rises that are larger than the largest of as many useless features would be."""
     return rises > 2 * math.log(max(len(rises), _LEAST_COMPARED)) / n_rows * error
 

@@ -25,6 +25,7 @@ from .._inputs.copies import copy_doubts
 from .._inputs.notes import Note
 from .._inputs.response import Response
 from .._inputs.tables import Array
+from .._losses.loss import words_for
 from .._results.importance import Importance, with_notes
 from .._results.warning import warn
 
@@ -37,7 +38,8 @@ def _divisors(scores: Scores, response: Response, scale: str, factor: float) -> 
     """What the rises are divided by. It broadcasts to (group, column + pooled)."""
     if scale == "z" and scores.spread is not None:
         return scores.spread
-    variances = np.append(response.variances, response.variance)[None, :]
+    criterion = scores.criterion_on(response)
+    variances = np.append(criterion.divisors, criterion.divisor)[None, :]
     if scale == "raw":  # undoes the unit of the targets
         return np.full_like(variances, 1 / response.unit / response.unit)
     return factor * variances
@@ -51,23 +53,28 @@ def make_result(
     """Scale the scores, and warn about them if need be. `factor` multiplies Var(Y)."""
     divisors = _divisors(scores, response, scale, factor)
     pooled_divisor = divisors[:, -1]
-    pooled_rise = (scores.rise * response.column_weights).sum(axis=1)
-    r2 = scores.r2(response)
+    criterion = scores.criterion_on(response)
+    pooled_rise = (scores.rise * criterion.column_weights).sum(axis=1)
+    score = scores.score(response)
     # Rebalanced classes or another scale can make a good model's R2 low, and then explain the poor fit.
-    about_balance = list(balance_doubts(scores, response, is_resampled))
+    about_balance = list(balance_doubts(scores, response, is_resampled)) if criterion.loss.is_by_row else []
     doubts = list(doubts)
-    has_other_scale = r2 <= 0 and any(doubt.kind == OTHER_SCALE for doubt in doubts)
-    about_fit = about_balance or ([] if has_other_scale else fit_doubts(scores, response, groups, r2))
+    is_poor = score <= words_for(criterion.loss.name).blind_score
+    has_other_scale = is_poor and any(doubt.kind == OTHER_SCALE for doubt in doubts)
+    about_fit = about_balance or ([] if has_other_scale else fit_doubts(scores, response, groups, score))
     result = Importance(
         values=_ratio(pooled_rise, pooled_divisor),
         names=names,
         method=method if scale == "sobol" else f"{method}, {scale}",
-        r2=r2,
+        r2=scores.r2(response),
+        loss=criterion.loss.name,
+        score=score,
         per_output=_ratio(scores.rise, divisors[:, :-1])[:, response.output_columns],
         output_names=response.output_names,
         per_row=None if scores.per_row is None else _ratio(scores.per_row, pooled_divisor),
     )
-    result = with_notes(result, [*doubts, *tail_doubts(response), *about_fit])
+    about_tail = tail_doubts(response) if criterion.is_squared else ()
+    result = with_notes(result, [*doubts, *about_tail, *about_fit])
     warn(result.notes)
     return result
 

@@ -103,7 +103,8 @@ def describe_maps(maps: list[ScaleMap], response: Response, is_applied: bool) ->
         if found.offset is not None:
             yield Note(OTHER_SCALE, LASTING,
                        f"The predictions follow {y}, but are off by {found.offset * response.unit:+.3g} on "
-                       "average, which lowers R2. Check that y has the scale and the population of the fit.")
+                       "average, which lowers R2. Check that y has the scale and the population of the fit. "
+                       "A model of a quantile needs its own loss, as a function in loss=.")
             continue
         sequel = "The mapped predictions were measured. If you know the map, pass a function that applies it."
         if not is_applied:

@@ -16,7 +16,8 @@ from .hidden import HIDDEN_BELOW, Hidden, Predictions, find_hidden
 from .._inputs.feature_groups import join_sets
 from .._inputs.notes import REMARK, Note
 from .._inputs.tables import Array
-from .._results.importance import Importance, notes_of, with_notes
+from .._losses.loss import words_for
+from .._results.importance import Importance, explained, notes_of, with_notes
 
 # %% ../../nbs/checks/03_sharing.ipynb #c8
 LEAST_JOINT = 0.05  # of R2
@@ -42,14 +43,15 @@ def _determined_sets(result: Importance, measured: Sequence[Joint]) -> list[Join
             if any(result.determined_by[each] for each in positions) and not known.issuperset(positions)]
 
 
-def _hides_much(result: Importance, joint: Joint, n_rows: int) -> bool:
+def _hides_much(result: Importance, joint: Joint, n_rows: float) -> bool:
     """Whether a set that was measured is worth a remark."""
     value = float(joint.value or 0)
-    if not exceed_chance(np.full(len(result), value), 1 - result.r2, n_rows)[0]:
+    if not exceed_chance(np.full(len(result), value), 1 - result.score, n_rows)[0]:
         return False
     if any(result.determined_by[position] for position in joint.positions):
-        return value >= _NEGLIGIBLE * result.r2
-    return value >= LEAST_JOINT * result.r2 and result.values[joint.positions].max() < HIDDEN_BELOW * value
+        return value >= _NEGLIGIBLE * explained(result)
+    is_hidden = result.values[joint.positions].max() < HIDDEN_BELOW * value
+    return is_hidden and value >= LEAST_JOINT * explained(result)
 
 
 def _determined_remark(result: Importance, joint: Joint, determined: tuple[int, ...]) -> Note:
@@ -100,19 +102,21 @@ _FULL_SUM = 0.8  # of R2; values that add up to more hide no main driver
 _SHORT_SUM = 1 / 3  # of R2
 
 
-def _adding(result: Importance, n_rows: int) -> Array:
+def _adding(result: Importance, n_rows: float) -> Array:
     """A mask of the features that add to the others, by what the table shows."""
-    least = _LEAST_ADDED * min(result.r2, max(1 - result.r2, _LEAST_ADDED))
-    adds = exceed_chance(result.values, 1 - result.r2, n_rows) & (result.values >= least)
+    least = _LEAST_ADDED * min(explained(result), max(1 - result.score, _LEAST_ADDED))
+    adds = exceed_chance(result.values, 1 - result.score, n_rows) & (result.values >= least)
     return adds if result.p_values is None else adds | (result.p_values < _ALPHA)
 
 
 def _short_sum(result: Importance, unit: str, adds: Array) -> Note:
-    is_none_needed = not adds.any() and result.values.max() < _NEGLIGIBLE * result.r2
-    lead = f"No single {unit} is needed" if is_none_needed else "Much of R2 is shared"
-    wording = ("{lead}: R2 is {r2:.3f}, but the values add up to {total:.3f}. Columns that tell the same "
+    is_none_needed = not adds.any() and result.values.max() < _NEGLIGIBLE * explained(result)
+    name = words_for(result.loss).explained
+    lead = f"No single {unit} is needed" if is_none_needed else f"Much of {name} is shared"
+    wording = ("{lead}: {name} is {r2:.3f}, but the values add up to {total:.3f}. Columns that tell the same "
                "supply the rest.")
-    facts = {"lead": lead, "r2": result.r2, "total": float(np.maximum(result.values, 0).sum())}
+    total = float(np.maximum(result.values, 0).sum())
+    facts = {"lead": lead, "name": name, "r2": explained(result), "total": total}
     return Note("none needed" if is_none_needed else "short sum", REMARK, wording, facts=facts)
 
 
@@ -132,11 +136,11 @@ def _look_for_hidden(
     result: Importance, predictions: Predictions, named: list[Joint], adds: Array
 ) -> tuple[Hidden, float]:
     """The hidden features, and the share of R2 that is accounted for without them."""
-    shares = np.maximum(result.values, 0) / result.r2
+    shares = np.maximum(result.values, 0) / explained(result)
     is_named = np.zeros(len(result), bool)
     accounted = shares.sum()
     for joint in named:
-        share = (joint.value or 0) / result.r2
+        share = (joint.value or 0) / explained(result)
         is_named[joint.positions] = share >= LEAST_JOINT  # below it, yet other columns may replace the set
         accounted += share - shares[joint.positions].sum()
     if accounted >= _FULL_SUM:
@@ -151,9 +155,10 @@ def with_remarks(
 ) -> Importance:
     """A finished result with its remarks. `table` is the name of the call's argument."""
     doubts = notes_of(result)
-    if result.r2 <= 0 or any(doubt.kind == NO_FIT for doubt in doubts):
+    if explained(result) <= 0 or any(doubt.kind == NO_FIT for doubt in doubts):
         return result
-    n_rows = int(np.count_nonzero(predictions.response.weights))
+    response = predictions.response
+    n_rows = np.count_nonzero(response.weights) * predictions.scores.criterion_on(response).efficiency
     adds = _adding(result, n_rows)
     named = [joint for joint in measured if _hides_much(result, joint, n_rows)]
     named.sort(key=lambda joint: joint.value or 0, reverse=True)

@@ -18,11 +18,12 @@ from .._forests.ensemble import Ensemble
 from .._forests.models import MIXED, Columns, open_forest, read_columns, read_training_data
 from .._forests.scikit_learn import SklearnEnsemble
 from .._forests.training_data import NotTrainingData
+from .._inputs.censored import check_not_censored
 from .._inputs.containers import as_table, order_doubts
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.fillers import filler_doubts
 from .._inputs.notes import Note
-from .._inputs.response import Response, check_not_censored, make_response, read_weights, read_y
+from .._inputs.response import Response, make_response, read_weights, read_y
 from .._inputs.tables import column_labels, contains_nan, match_labels
 from .._kernels.layout import neighbourly_order
 from .._kernels.table import Table

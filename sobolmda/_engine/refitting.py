@@ -153,12 +153,15 @@ def _explain_failure(model: Any, sample: Sample, error: Exception) -> str | None
 DEFAULT_FOLDS = 5  # for cv=None, as in scikit-learn
 
 
-def make_folds(cv: Any, sample: Sample, response: Response, seed: int) -> list[Split]:
-    """The (train, test) rows of each fold."""
+def make_folds(
+    cv: Any, sample: Sample, response: Response, seed: int, strata: Array | None = None
+) -> list[Split]:
+    """The (train, test) rows of each fold. Any `strata` are spread over those that are not given."""
     if cv is None or isinstance(cv, Integral):
         classes = sample.y if response.classes is not None and sample.y.ndim == 1 else None
         n_folds = DEFAULT_FOLDS if cv is None else int(cv)
-        return evenly_weighted(len(sample.y), sample.groups, seed).folds(n_folds, classes)
+        even = evenly_weighted(len(sample.y), sample.groups, seed)
+        return replace(even, strata=strata).folds(n_folds, classes)
     rows = np.arange(len(sample.y))
     folds = [(rows[train], rows[test])
              for train, test in check_cv(cv).split(sample.X, sample.y, sample.groups)]

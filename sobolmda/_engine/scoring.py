@@ -22,6 +22,7 @@ from .._inputs.response import Response, weighted_variance
 from .._inputs.tables import Array
 from .._kernels.changes import Changes
 from .._kernels.tally import Tally
+from .._losses.criterion import Criterion
 
 # %% ../../nbs/engine/03_scoring.ipynb #c4
 _NO_VARIANCE = 1e-20  # in the unit of the targets, in which y varies by about 1
@@ -37,15 +38,28 @@ class Scores:
     residuals: Array  # (row, column), of the whole forest
     per_row: Array | None = None  # (row, group); its mean over rows is the pooled rise
     spread: Array | None = None  # (group, column + pooled): standard error over blocks of trees
+    criterion: Criterion | None = None  # in whose unit the rises are, if not in that of the targets
+    errors: Array | None = None  # (row, column): the model's weighted losses under it
 
     def r2(self, response: Response) -> float:
         """The share of variance that is explained, on the rows that were predicted."""
         weights = response.weights * (self.counts > 0)
-        error = np.average(self.residuals**2, 0, weights) @ response.column_weights
-        variance = weighted_variance(response.targets, weights) @ response.column_weights
+        error = np.average(self.residuals**2, 0, weights) @ response.column_weights - response.excess
+        variance = weighted_variance(response.targets, weights) @ response.column_weights - response.excess
         if variance <= _NO_VARIANCE:  # y is constant on these rows
             return float(1 - error / response.variance)
         return float(1 - error / variance)
+
+    def criterion_on(self, response: Response) -> Criterion:
+        """Its own, or else squared error."""
+        return self.criterion or Criterion(response)
+
+    def score(self, response: Response) -> float:
+        """The R2, the D2 or the AUC."""
+        criterion = self.criterion_on(response)
+        if criterion.is_squared or self.errors is None:
+            return self.r2(response)
+        return float(1 - self.errors.mean(axis=0) @ criterion.column_weights / criterion.divisor)
 
 
 def per_row_array(wanted: bool, n_rows: int, n_groups: int) -> Array | None:

@@ -17,7 +17,7 @@ from .._engine.parallel import run_in_order
 from .quick_game import N_SQUARES, QuickGame, draw_places, make_quick_game, play_square
 from .schedules import Schedule, all_subsets, drawn_subsets, with_complements
 from .._inputs.tables import Array
-from .._learners.outcomes import Outcome
+from .._learners.outcomes import Outcome, with_targets
 from .._predicting.predictor import Predictor, Report
 
 # %% ../../nbs/indices/04_game.ipynb #c7
@@ -35,12 +35,12 @@ def _fit_subsets(
     """The worth of each mask of the columns, (subset, target column); and the rows' parts in the effects."""
     distinct, numbers = np.unique(subsets[:-1], axis=0, return_inverse=True)
     numbers = np.append(numbers, len(distinct))  # the last subset has all columns
-    of_mean = outcome.losses(outcome.baseline)
+    of_mean = outcome.asked_losses(outcome.baseline)
     worths = []
     by_row = np.zeros((len(factors), len(of_mean) if per_row else 0))
     with closing(predictor.with_only(distinct, report)) as fits:
         for number, held_out in enumerate(chain(fits, [predictor.full])):
-            gains = of_mean - outcome.losses(held_out.predictions)
+            gains = of_mean - outcome.asked_losses(held_out.predictions)
             worths.append(gains.mean(axis=0))
             if per_row:
                 by_row += np.outer(factors[:, numbers == number].sum(axis=1), gains.sum(axis=1))
@@ -79,7 +79,10 @@ def _sampled_shares(
     n_jobs: int | None, report: Report,
 ) -> Shares:
     columns = np.flatnonzero(holdings.sum(axis=0))
-    game = make_quick_game(table.inputs.take(columns), outcome, holdings[:, columns])
+    working = outcome.around(outcome.baseline)  # its squared error is about the loss
+    rate = outcome.exchange_rate(predictor.full.predictions)
+    working = with_targets(working, np.sqrt(rate) * working.targets)
+    game = make_quick_game(table.inputs.take(columns), working, holdings[:, columns])
     by_column, by_row, variances = _quick_shares(game, outcome, per_row, n_jobs)
 
     leads = holdings @ predictor.is_leading > 0

@@ -20,7 +20,7 @@ from .._inputs.tables import Array
 from .._learners.outcomes import Output
 from .._predicting.outputs import by_output
 from .._predicting.predictor import Report, make_predictor, part_of
-from .._predicting.table_problem import TableProblem, prepare_table
+from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/03_shapley_effects.ipynb #c5
@@ -39,24 +39,25 @@ def _nearest_positive(totals: Array) -> Array:
 def _add_output(
     problem: TableProblem, scores: Scores, output: Output, members: Any, n_jobs: int | None, report: Report
 ) -> tuple[int, Array | None]:
-    """Enter one output's shares, in the response's unit. Returns the number of players, and any errors."""
+    """Enter one output's shares, in the criterion's unit. Returns the number of players, and any errors."""
     table, outcome = problem.dependence, output.outcome
     predictor = make_predictor(table, outcome, None, n_jobs, part_of(report, 0, _DONE_BEFORE_GAME))
-    variance = outcome.error(outcome.baseline)
-    plays = np.full(len(predictor.is_leading), outcome.error(predictor.full.predictions) < variance)
+    gains = outcome.asked_losses(outcome.baseline) - outcome.asked_losses(predictor.full.predictions)
+    plays = np.full(len(predictor.is_leading), gains.sum() > 0)
     if plays.any() and members.shape[1] > _ALL_PLAY:
         plays = playing_columns(predictor, table, outcome)
     if not plays.any():  # the mean is the best model
-        scores.residuals[:, output.columns] = output.scale * outcome.deviations
+        enter_fit(scores, output, outcome.baseline)
         report(1)
         return 0, None
 
-    scores.residuals[:, output.columns] = output.scale * (outcome.targets - predictor.full.predictions)
+    enter_fit(scores, output, predictor.full.predictions)
     players = find_players(table, members, plays)
     shares = play(predictor, table, outcome, players.holdings, scores.per_row is not None, n_jobs,
                   part_of(report, _DONE_BEFORE_GAME, 1))
     # Values are divided by the unbiased variance, and R2 by the plain one.
-    unit = problem.response.variances[output.columns].sum() / variance
+    plain = outcome.loss.divisor_parts(outcome.targets, outcome).mean(axis=0)
+    unit = problem.criterion.divisors[output.columns].sum() / plain.sum()
     by_column, by_row = (unit * players.equalised(each) for each in (shares.by_column, shares.by_row))
     keeps = _nearest_positive(by_column.sum(axis=1))
     by_column, by_row = (each[keeps] + each[~keeps].sum(axis=0) / keeps.sum() for each in (by_column, by_row))
@@ -92,7 +93,7 @@ def _share_out(
     lines = [_describe(n_players, len(sets.names), errors is None) for n_players, errors in games]
     sampled = [errors for _, errors in games if errors is not None]  # their sum errs on the high side
     result = problem.result(scores, sets, "Shapley effects")
-    std_error = np.sum(sampled, axis=0) / problem.response.variance if sampled else None
+    std_error = np.sum(sampled, axis=0) / problem.criterion.divisor if sampled else None
     reading = (*result.reading, *dict.fromkeys(lines))
     return replace(result, std_error=std_error, reading=reading, determined_by=determined_by)
 
@@ -100,6 +101,7 @@ def shapley_effects(
     X: Any,
     y: Any,
     *,
+    loss: str = "squared_error",
     task: str = "auto",
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
@@ -111,15 +113,19 @@ def shapley_effects(
 ) -> Importance:
     """Each column's fair share of the variance of y that a raw table explains.
 
-    The values are never negative, and add up to `r2`. Columns that replace each other share their
-    credit, so a proxy with no effect of its own gets some, and copies get the same.
+    The values are never negative, and add up to `score`, which by default is `r2`; or to the AUC less 0.5.
+    Columns that replace each other share their credit, so a proxy with no effect of its own gets some, and
+    copies get the same.
 
     Parameters
     ----------
     X : table of shape (n_samples, n_features)
         A raw table, which is read as in `total_sobol`.
-    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs), or Censored
         The response. Rows that have none are left out.
+    loss : {"squared_error", "log_loss", "poisson", "auc"}, default="squared_error"
+        "log_loss" suits classes, and "poisson" counts, or rates with their exposure as `sample_weight`.
+        Values are then shares of the null deviance. With "auc", for two classes, they are differences in AUC.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -167,6 +173,6 @@ def shapley_effects(
     1.0
     """
     seed = draw_seed(random_state)
-    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
     players = complete_grouping(whole.table.labels, asked)
     return by_output(whole, lambda problem: _share_out(problem, players, per_row, n_jobs, progress))

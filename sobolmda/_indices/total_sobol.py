@@ -29,7 +29,7 @@ from .._learners.learner import HeldOut
 from .._learners.outcomes import Outcome, Output
 from .._predicting.outputs import by_output
 from .._predicting.predictor import Predictor, Report, make_predictor, part_of
-from .._predicting.table_problem import TableProblem, prepare_table
+from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/01_total_sobol.ipynb #c5
@@ -46,29 +46,34 @@ def _likely_hiders(predictor: Predictor, outcome: Outcome, suspects: range) -> l
 
 def _own_losses(outcome: Outcome, held_out: HeldOut) -> Array:
     """The losses, less the part that is the model's own estimation error: (row, target column)."""
-    return (1 - held_out.leverages[:, None]) * outcome.losses(held_out.predictions)
+    predictions, leverages = held_out
+    if outcome.loss.is_by_row:
+        shrinkage = 1 - np.sqrt(1 - leverages[:, None])
+        predictions = predictions + shrinkage * (outcome.around(predictions).targets - predictions)
+    return outcome.asked_losses(predictions)
 
 
 def _add_output(
     problem: TableProblem, scores: Scores, output: Output, predictor: Predictor, has_groups: bool,
     report: Report, keep: Keep,
 ) -> None:
-    """Enter one output's rises, in the unit of the response: of the groups, or the features and those."""
+    """Enter one output's rises, in the unit of the criterion: of the groups, or the features and those."""
     outcome = output.outcome
     n_sets, n_features = predictor.sets.shape
     numbers: Sequence[int] = range(n_features, n_sets)
     first = n_features if has_groups else 0
     if not has_groups:
         projected = np.maximum(predictor.rises[n_features:], 0)
-        scores.rise[n_features:, output.columns.start] = output.scale**2 * projected
+        projected *= outcome.exchange_rate(predictor.full.predictions)
+        scores.rise[n_features:, output.columns.start] = output.factor * projected
         numbers = [*range(n_features), *_likely_hiders(predictor, outcome, range(n_features, n_sets))]
 
-    scores.residuals[:, output.columns] = output.scale * (outcome.targets - predictor.full.predictions)
+    enter_fit(scores, output, predictor.full.predictions)
     full = _own_losses(outcome, predictor.full)
     with closing(predictor.without(numbers, part_of(report, _DONE_BEFORE_REFITS, 1))) as reduced:
         for held_out, number in zip(reduced, numbers, strict=True):
-            keep(output, number - first, outcome.targets - held_out.predictions)
-            rises = output.scale**2 * (_own_losses(outcome, held_out) - full)
+            keep(output, number - first, outcome.residuals(held_out.predictions))
+            rises = output.factor * (_own_losses(outcome, held_out) - full)
             rises *= rises.sum() > 0
             scores.rise[number - first, output.columns] = rises.mean(axis=0)
             problem.add_rows(scores, output, number - first, rises.sum(axis=1))
@@ -125,6 +130,7 @@ def total_sobol(
     X: Any,
     y: Any,
     *,
+    loss: str = "squared_error",
     task: str = "auto",
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
@@ -143,9 +149,12 @@ def total_sobol(
     X : table of shape (n_samples, n_features)
         A raw table, as a reader of files gives it: numbers, booleans, labels, dates and times, with
         missing values. Text that is clearly numbers or dates is read so.
-    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs), or Censored
         The response, which is read in the same way. Rows that have none are left out. Several outputs are
         each measured on their own, on the rows that have them.
+    loss : {"squared_error", "log_loss", "poisson", "auc"}, default="squared_error"
+        "log_loss" suits classes, and "poisson" counts, or rates with their exposure as `sample_weight`.
+        Values are then shares of the null deviance. With "auc", for two classes, they are differences in AUC.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -198,7 +207,7 @@ def total_sobol(
     'X3'
     """
     seed = draw_seed(random_state)
-    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
 
     def measure(problem: TableProblem) -> Importance:
         measured = measure_table(problem, asked, feature_groups is not None, per_row, n_jobs, progress)

@@ -16,6 +16,13 @@ import numpy as np
 from scipy import sparse
 
 from .cells import LONGEST_PARSED, counted, find_texts, listed, pick, quote
+from sobolmda._inputs.censored import (
+    Censored,
+    at_risk_doubts,
+    describe_task,
+    not_known_to_fail,
+    time_and_event_doubts,
+)
 from .column_types import column_cells, each_column, is_categorical, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .containers import as_table, stored_index
@@ -30,9 +37,10 @@ from sobolmda._inputs.exports import (
 from .labels import BLANK
 from .memory import FLOAT_BYTES, require_memory
 from .notes import DOUBT, Note
+from .options import check_choice
 from .response import read_weights
 from .tables import Array, count_columns, feature_labels, spread_rows, take_columns, take_rows
-from .task import RawResponse, read_raw_y
+from .task import TASKS, RawResponse, read_raw_y
 from .zones import find_clock
 
 # %% ../../nbs/inputs/03_reading.ipynb #c5
@@ -227,11 +235,18 @@ class RawTable:
     n_given: int  # rows, with those that were left out
     reading: tuple[str, ...]  # what was done
     doubts: tuple[Note, ...]
+    follow_up: Censored | None = None  # with one, the response only says who is not known to have failed
 
     def __getitem__(self, rows: Array) -> "RawTable":
         """Some of the rows, still read as the whole table was."""
         return replace(self, columns=[column.take(rows) for column in self.columns],
-                       response=self.response.take(rows), weights=take_rows(self.weights, rows))
+                       response=self.response.take(rows), weights=take_rows(self.weights, rows),
+                       follow_up=None if self.follow_up is None else self.follow_up[rows])
+
+    def with_classes(self) -> "RawTable":
+        """The same table, with the numbers in y taken as classes."""
+        response = replace(self.response, has_classes=True)
+        return replace(self, response=response, reading=(response.describe_task(""), *self.reading[1:]))
 
 
 def _check_classes(response: RawResponse) -> None:
@@ -244,10 +259,7 @@ def _check_classes(response: RawResponse) -> None:
             )
 
 
-def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) -> RawTable:
-    """Read a raw table. One that was read before is returned as it is."""
-    if isinstance(X, RawTable):
-        return X
+def _read_plain(X: Any, y: Any, task: str, sample_weight: Any) -> RawTable:
     X = as_table(X)
     require_memory(_COPIES * FLOAT_BYTES * X.shape[0] * count_columns(X), "Reading this table",
                    "Use fewer rows or columns, or fit one forest and call sobol_mda.")
@@ -272,3 +284,23 @@ def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) ->
     about_task = response.describe_task("pass task='classification'")
     reading = (about_task, about_rows, *describe_outputs(response), *about_features)
     return RawTable(labels, columns, response, weights, X.shape[0], reading, tuple(doubts))
+
+
+def read_table(X: Any, y: Any, task: str = "auto", sample_weight: Any = None) -> RawTable:
+    """Read a raw table. One that was read before is returned as it is."""
+    if isinstance(X, RawTable):
+        return X
+    if isinstance(y, Censored):
+        check_choice(task, "task", TASKS)
+        table = _read_plain(X, not_known_to_fail(y), "classification", sample_weight)
+        used = y[table.response.rows]
+        return replace(table, reading=(describe_task(used), *table.reading[1:]), follow_up=used,
+                       doubts=(*table.doubts, *at_risk_doubts(used)))
+    about_y = list(time_and_event_doubts(y))
+    try:
+        table = _read_plain(X, y, task, sample_weight)
+    except (TypeError, ValueError) as error:  # as for durations, or for events that are labels
+        if not about_y:
+            raise
+        raise type(error)(f"{error} {about_y[0].text()}") from None
+    return replace(table, doubts=(*about_y, *table.doubts))

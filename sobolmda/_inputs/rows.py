@@ -8,7 +8,7 @@ __all__ = ['Split', 'Rows', 'effective_groups', 'chance_of_r2', 'read_groups', '
 
 # %% ../../nbs/inputs/19_rows.ipynb #c7
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +21,7 @@ from .cells import counted
 from .column_types import missing_cells
 from .containers import as_array
 from .copies import describe_copies, find_copies, row_fingerprints
-from .tables import Array
+from .tables import Array, take_rows
 
 # %% ../../nbs/inputs/19_rows.ipynb #c8
 Split = tuple[Array, Array]  # the training rows, and the test rows
@@ -34,6 +34,7 @@ class Rows:
     weights: Array  # with a mean of 1
     groups: Array | None  # numbered from 0, with no gaps
     seed: int
+    strata: Array | None = field(default=None, kw_only=True)  # kinds of rows to spread; 0 is the rarest
 
     @cached_property
     def row_groups(self) -> Array:
@@ -54,7 +55,8 @@ class Rows:
     def take(self, rows: Array) -> "Rows":
         """Some of the rows, with their groups numbered anew."""
         groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
-        return Rows(self.weights[rows] / self.weights[rows].mean(), groups, self.seed)
+        return Rows(self.weights[rows] / self.weights[rows].mean(), groups, self.seed,
+                    strata=take_rows(self.strata, rows))
 
     def sum_by_group(self, parts: Array) -> Array:
         """The sums over each group of `parts`, whose first axis is the rows."""
@@ -63,13 +65,24 @@ class Rows:
         sums = [np.bincount(self.groups, column) for column in parts.reshape(len(parts), -1).T]
         return np.transpose(sums).reshape(self.n_groups, *parts.shape[1:])
 
+    def _by_stratum(self, order: Array, strata: Array) -> Array:
+        """The groups of an `order`, stratum by stratum. A group is in the lowest stratum of its rows."""
+        lowest = np.full(self.n_groups, strata.max())
+        np.minimum.at(lowest, self.row_groups, strata)
+        return order[np.argsort(lowest[order], kind="stable")]
+
     def deal(self, n_parts: int, *stream: int) -> Array:
         """The part of each row. Deals with different numbers as their `stream` are independent."""
         order = np.random.default_rng([self.seed, *stream]).permutation(self.n_groups)
+        if self.strata is not None:
+            order = np.argsort(self._by_stratum(order, self.strata))
         return order[self.row_groups] % n_parts
 
     def folds(self, n_folds: int, classes: Array | None = None) -> list[Split]:
         """Shuffled folds. If there are no groups, each has its share of any `classes`."""
+        if self.strata is not None and 1 < n_folds <= self.n_groups:
+            parts = self.deal(n_folds)
+            return [(np.flatnonzero(parts != part), np.flatnonzero(parts == part)) for part in range(n_folds)]
         if self.groups is not None:
             return list(GroupKFold(n_folds).split(self.weights, groups=self.groups))
         kind = KFold if classes is None else StratifiedKFold
@@ -81,14 +94,8 @@ class Rows:
         return next(kind(1, test_size=share, random_state=self.seed).split(self.weights, groups=self.groups))
 
     def subsample(self, share: float, strata: Array, rng: np.random.Generator) -> Array:
-        """The rows of a share of the groups, and of about that share of each stratum.
-
-        `strata` has a number for each row. A group is in the lowest stratum of its rows.
-        """
-        lowest = np.full(self.n_groups, strata.max())
-        np.minimum.at(lowest, self.row_groups, strata)
-        order = rng.permutation(self.n_groups)
-        order = order[np.argsort(lowest[order], kind="stable")]
+        """The rows of a share of the groups, and of about that share of each of these `strata`."""
+        order = self._by_stratum(rng.permutation(self.n_groups), strata)
         evenly_spaced = (np.arange(int(share * self.n_groups)) / share).astype(int)
         return np.flatnonzero(np.isin(self.row_groups, order[evenly_spaced]))
 

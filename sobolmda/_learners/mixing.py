@@ -7,6 +7,7 @@ __all__ = ['Mixture', 'mix']
 
 # %% ../../nbs/learners/09_mixing.ipynb #c6
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.optimize import nnls
 
 from .._inputs.tables import Array
 from .learner import HeldOut
+from .newton import fit_through_link
 from .outcomes import Outcome
 
 # %% ../../nbs/learners/09_mixing.ipynb #c7
@@ -27,6 +29,7 @@ class Mixture(NamedTuple):
 
     weights: Array
     held_out: HeldOut
+    intercepts: Array  # of each target column
 
 
 def _held_out_residuals(table: Array, gram: Array, outcome: Outcome) -> Array:
@@ -42,10 +45,10 @@ def _held_out_residuals(table: Array, gram: Array, outcome: Outcome) -> Array:
     return np.einsum("rm,mrk->rk", signed[folds], table) - np.einsum("fm,fmk->fk", signed, means)[folds]
 
 
-def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
-    """Mix the predictions, with an intercept for each target column."""
+def _mix_by_squares(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
     table = np.stack([*(member.predictions for member in members), outcome.targets], dtype=float)
-    table -= (outcome.weights @ table / outcome.weights.sum())[:, None]
+    centres = outcome.weights @ table / outcome.weights.sum()
+    table -= centres[:, None]
     scaled = (table * np.sqrt(outcome.weights)[:, None]).reshape(len(table), -1)
     gram = scaled @ scaled.T
     penalty = _PENALTY * gram[-1, -1] / len(outcome.weights) + _ROUNDING * (1 + gram.trace())
@@ -59,4 +62,11 @@ def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
     kept = min(outcome.error(fitted) / (outcome.error(predictions) or 1), 1)
     shares = weights / max(weights.sum(), 1)
     leverages = shares @ np.reshape([member.leverages for member in members], (-1, len(predictions)))
-    return Mixture(weights, HeldOut(predictions, 1 - kept * (1 - leverages)))
+    intercepts = centres[-1] - weights @ centres[:-1]
+    return Mixture(weights, HeldOut(predictions, 1 - kept * (1 - leverages)), intercepts)
+
+
+def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
+    """Mix the predictions, with an intercept for each target column."""
+    starts = [outcome.baseline, *(member.predictions for member in members if outcome.has_link)]
+    return fit_through_link(partial(_mix_by_squares, members), outcome, min(starts, key=outcome.error))

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from .._inputs.reading import RawTable
-from .._inputs.response import Response
 from .._inputs.rows import Rows, join_groups, number_groups, read_groups, with_copies_together
 from .._inputs.tables import Array
+from .._losses.criterion import Criterion
 from .._losses.loss import Loss, SquaredError
 
 # %% ../../nbs/learners/10_outcomes.ipynb #c3
@@ -25,22 +25,72 @@ BATCH_ROWS = 8000
 _MOST_FOLDS = 500
 
 
+_DAMPING = 0.02  # the weight of the mean curvature in each row's
+
+
 @dataclass(frozen=True)
 class Outcome(Rows):
-    """Some rows, and what the learners predict of them."""
+    """Some rows, and what the learners predict of them. Predictions are on the scale of any link."""
 
     targets: Array  # (row, column)
-    loss: Loss = SquaredError()
+    loss: Loss = SquaredError()  # that was asked for
+
+    @property
+    def has_link(self) -> bool:
+        """Whether predictions differ from means."""
+        return self.loss.fitted.has_link
+
+    @cached_property
+    def mean(self) -> Array:
+        """That of each target column."""
+        return self.loss.baseline(self.targets, self)[0]
+
+    @cached_property
+    def units(self) -> Array:
+        """The factors on the link, with which the loss near the baseline is a squared error."""
+        return np.sqrt(self.loss.fitted.variances(self.mean))
+
+    def predictions(self, means: Array) -> Array:
+        """The predictions that stand for these means."""
+        return self.units * self.loss.fitted.link(means) if self.has_link else means
+
+    def means(self, predictions: Array) -> Array:
+        """Predictions, on the scale of the targets."""
+        return self.loss.fitted.inverse(predictions / self.units) if self.has_link else predictions
+
+    def residuals(self, predictions: Array) -> Array:
+        """The targets less the predicted means."""
+        return self.targets - self.means(predictions)
 
     @cached_property
     def baseline(self) -> Array:
         """The best prediction from no column."""
-        return self.loss.baseline(self.targets, self)
+        return np.broadcast_to(self.predictions(self.mean), self.targets.shape)
 
     @cached_property
     def deviations(self) -> Array:
         """The targets less their mean."""
-        return self.targets - self.baseline
+        return self.targets - self.mean
+
+    def curvatures(self, predictions: Array) -> Array:
+        """How sharply each row's loss bends at these predictions. None is quite flat."""
+        curvatures = self.loss.fitted.curvatures(self.means(predictions), self.mean)
+        typical = max(self.weights @ curvatures / len(curvatures), np.finfo(float).eps)
+        return (1 - _DAMPING) * curvatures + _DAMPING * typical
+
+    def around(self, predictions: Array) -> "Outcome":
+        """The working outcome, whose squared error follows the loss near these predictions."""
+        if not self.has_link:
+            return self
+        curvatures = self.curvatures(predictions)
+        weights = self.weights * curvatures
+        targets = predictions + self.residuals(predictions) / self.units / curvatures[:, None]
+        return replace(self, weights=weights / weights.mean(), targets=targets, loss=SquaredError())
+
+    @cached_property
+    def n_effective(self) -> float:
+        """The number of rows that would tell a rise from chance as well under squared error."""
+        return len(self.weights) * self.loss.fitted.efficiency(self.targets, self)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -74,17 +124,32 @@ class Outcome(Rows):
         return replace(with_targets(super().take(rows), self.targets[rows]), loss=self.loss)
 
     def losses(self, predictions: Array) -> Array:
-        """The weighted loss of each row and target column."""
-        return self.loss.parts(self.targets, predictions, self)
+        """The weighted loss that the learners minimise: (row, target column)."""
+        return self.loss.fitted.parts(self.targets, self.means(predictions), self)
 
     def error(self, predictions: Array) -> float:
-        """The mean loss, summed over the target columns."""
-        return self.loss.score(self.targets, predictions, self)
+        """Its mean, summed over the target columns."""
+        return self.loss.fitted.score(self.targets, self.means(predictions), self)
+
+    def asked_losses(self, predictions: Array) -> Array:
+        """The same for the loss that was asked for. No held-out ranking counts as worse than none."""
+        losses = self.loss.parts(self.targets, self.means(predictions), self)
+        if self.loss.is_by_row:
+            return losses
+        return min(losses, self.loss.parts(self.targets, self.baseline, self), key=np.sum)
+
+    def exchange_rate(self, predictions: Array) -> float:
+        """What some predictions gain on the baseline in that loss, for each unit in the learners' own."""
+        if self.loss.is_by_row:
+            return 1
+        gain = self.error(self.baseline) - self.error(predictions)
+        asked_gain = np.mean(self.asked_losses(self.baseline) - self.asked_losses(predictions))
+        return float(asked_gain / gain) if gain > 0 else 0
 
 
 def with_targets(rows: Rows, targets: Array) -> Outcome:
-    """These rows, with something to predict."""
-    return Outcome(rows.weights, rows.groups, rows.seed, targets)
+    """These rows, with something to predict by squared error."""
+    return Outcome(rows.weights, rows.groups, rows.seed, targets, strata=rows.strata)
 
 
 def make_outcome(targets: Array, weights: Array, groups: Array | None, seed: int) -> Outcome:
@@ -114,31 +179,37 @@ class Output(NamedTuple):
     outcome: Outcome
     columns: slice  # of the response's targets
     scale: float  # of those, in the outcome's unit
-    weight: float  # of each of those, in the loss
+    factor: float  # of the criterion's losses, in the outcome's
+    weight: float  # of each column, in a pooled loss
+
+
+def _spread(criterion: Criterion, targets: Array) -> float:
+    """The size of a quantity, which is divided out: its mean for a count, or else its standard deviation."""
+    if criterion.response.classes is not None or criterion.loss.needs_classes:
+        return 1
+    largest = np.abs(targets).max()
+    return float(largest * (np.mean if criterion.loss.has_link else np.std)(targets / largest))
 
 
 def split_outputs(
-    response: Response, get_X: Callable[[], Array], groups: Array | None, seed: int
+    criterion: Criterion, get_X: Callable[[], Array], groups: Array | None, seed: int
 ) -> tuple[list[Output], list[str]]:
     """The outputs that vary, and what the result's `reading` says of copies."""
-    widths = [1] * response.targets.shape[1]
-    if response.classes is not None:
-        widths = [1 if len(classes) == 2 else len(classes) for classes in response.classes]
+    response, loss = criterion.response, criterion.loss
     outputs = []
     reading = []
-    for end, width in zip(np.cumsum(widths).tolist(), widths, strict=True):
-        columns = slice(end - width, end)
-        targets = response.targets[:, columns]
+    for columns in response.outputs:
+        targets = criterion.targets[:, columns]
         if (targets == targets[0]).all():
             continue
         own_groups, lines = with_copies_together(get_X, targets, groups)
         reading += lines
-        scale = 1.0
-        if response.classes is None:
-            largest = np.abs(targets).max()
-            scale = float(largest * np.std(targets / largest))
-        outcome = make_outcome(targets / scale, response.weights, own_groups, seed)
-        outputs.append(Output(outcome, columns, scale, float(response.column_weights[columns.start])))
+        spread = _spread(criterion, targets)
+        outcome = make_outcome(targets / spread, response.weights, own_groups, seed)
+        outcome = replace(outcome, loss=loss, strata=criterion.strata)
+        scale = spread if criterion.is_squared else spread / response.unit
+        weight = float(criterion.column_weights[columns.start])
+        outputs.append(Output(outcome, columns, scale, spread**loss.degree, weight))
     return outputs, list(dict.fromkeys(reading))
 
 

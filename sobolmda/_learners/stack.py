@@ -64,14 +64,57 @@ class _Sum(Model):
         return _Sum.of(self.first, self.second.steadied(effort))
 
 
+_SOFTENING = 0.1  # the weight of the baseline in a mean that passes through the link
+
+
+@dataclass(frozen=True)
+class _Linked(Model):
+    """A model of the working outcome at the baseline, which predicts means but for their unit."""
+
+    model: Model
+    outcome: Outcome
+
+    def _through_link(self, predictions: Array) -> Array:
+        outcome = self.outcome
+        means = outcome.mean + outcome.units * (predictions - outcome.baseline[0])
+        valid = np.clip(means, 0, 1 if outcome.loss.needs_classes else None)
+        return outcome.predictions((1 - _SOFTENING) * valid + _SOFTENING * outcome.mean)
+
+    @cached_property
+    def held_out(self) -> HeldOut:  # type: ignore[override]
+        predictions, leverages = self.model.held_out
+        return HeldOut(self._through_link(predictions), leverages)
+
+    def predict(self, inputs: Inputs) -> Array:
+        return self._through_link(self.model.predict(inputs))
+
+    def project(self, sets: Any, n_jobs: int | None) -> list[Array] | None:
+        projected = self.model.project(sets, n_jobs)
+        for predictions in projected or []:
+            predictions[:] = self._through_link(predictions)
+        return projected
+
+    def needs(self, inputs: Inputs) -> Array:
+        return self.model.needs(inputs)
+
+    def steadied(self, effort: float) -> Model:
+        return _Linked(self.model.steadied(effort), self.outcome)
+
+
 def _fit_member(first: Model, job: tuple[Member, Task]) -> Model | None:
     (learner, on_residuals, _), task = job
-    base = first.held_out.predictions
-    if not on_residuals:
+    outcome, base = task.outcome, first.held_out.predictions
+    if on_residuals:
+        working = outcome.around(base)
+        residuals = with_targets(working, working.targets - base)
+        second = learner.fit(task._replace(outcome=residuals, start=task.start and task.start.second))
+        return second and _Sum.of(first, second)
+    if not outcome.has_link:
         return learner.fit(task._replace(rival=base))
-    residuals = with_targets(task.outcome, task.outcome.targets - base)
-    second = learner.fit(task._replace(outcome=residuals, start=task.start and task.start.second))
-    return second and _Sum.of(first, second)
+    rival = outcome.baseline + (outcome.means(base) - outcome.mean) / outcome.units
+    start = task.start and task.start.model
+    model = learner.fit(task._replace(outcome=outcome.around(outcome.baseline), start=start, rival=rival))
+    return model and _Linked(model, outcome)
 
 # %% ../../nbs/learners/01_stack.ipynb #c11
 _NEGLIGIBLE = 0.005  # of the error; on a long table, any gain is more than chance
@@ -111,12 +154,10 @@ class Stack:
 
     def predict(self, inputs: Inputs) -> Array:
         """The predictions of any rows: (row, target column)."""
-        predictions = np.tile(self.outcome.baseline[0], (inputs.ranks.shape[1], 1))
+        predictions = np.tile(self.mixture.intercepts, (inputs.ranks.shape[1], 1))
         for name, weight in self.weights.items():
             if weight:
-                model = self.models[name]
-                centre = np.average(model.held_out.predictions, 0, self.outcome.weights)
-                predictions += weight * (model.predict(inputs) - centre)
+                predictions += weight * self.models[name].predict(inputs)
         return predictions
 
     def project(self, sets: Any, n_jobs: int | None) -> dict[str, list[Array]]:

@@ -20,6 +20,7 @@ from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 from .basis import N_WAVES, Basis, Sampled, Term, make_basis
 from .learner import HeldOut, Learner, Model, Task
+from .newton import fit_through_link
 from .outcomes import Outcome
 from .ridge import Ridge, fit_ridge
 from .terms import Candidates, find_terms, make_candidates
@@ -127,6 +128,28 @@ class _TrendModel(Model):
         return np.where(is_found, np.inf, 0)
 
 
+def _fit_terms(sampled: Sampled, found: list[Term], blocks: list[Array], outcome: Outcome) -> _TrendModel:
+    formula, ridge = _regress(sampled, found, blocks, outcome)
+    predictions, leverages = ridge.held_out(outcome.batches)
+    charge = math.exp(_COST_OF_A_SEARCH * len(found) / len(leverages))
+    charged = charge * predictions - (charge - 1) * outcome.targets
+    held_out = HeldOut(charged, 1 - (1 - leverages) / charge**2)
+    return _TrendModel(held_out, sampled.basis, formula, ridge, charge)
+
+
+def _search(sampled: Sampled, candidates: Candidates, outcome: Outcome, given: list[Term]) -> list[Term]:
+    return find_terms(candidates, outcome.targets[sampled.rows], outcome.weights[sampled.rows], given).terms
+
+
+def _settle(sampled: Sampled, found: list[Term], outcome: Outcome, start: Array) -> Array:
+    """The predictions of some terms alone, through the link."""
+    fit = partial(_fit_terms, sampled, found, [np.array([], int)])
+    return fit_through_link(fit, outcome, start).held_out.predictions
+
+
+_MOST_FULL_STEPS = 3  # with the penalised blocks
+
+
 class Trend(Learner):
     """It fits smooth effects, products, and many small effects."""
 
@@ -135,11 +158,12 @@ class Trend(Learner):
         sampled = make_basis(task.inputs, outcome.seed, is_fine=True)
         candidates = make_candidates(sampled, outcome)
         given = sampled.basis.translate(task.start.formula.found, task.start.basis) if task.start else []
-        search = find_terms(candidates, outcome.targets[sampled.rows], outcome.weights[sampled.rows], given)
+        point = outcome.baseline
+        if outcome.has_link:
+            pilot = given or _search(sampled, candidates, outcome.around(point), [])
+            point = _settle(sampled, pilot, outcome, point)
+        found = _search(sampled, candidates, outcome.around(point), given)
+        if outcome.has_link and found != pilot:
+            point = _settle(sampled, found, outcome, point)
         blocks = penalised_blocks(sampled.basis, candidates.is_allowed, count_room(len(outcome.weights)))
-        formula, ridge = _regress(sampled, search.terms, blocks, outcome)
-        predictions, leverages = ridge.held_out(outcome.batches)
-        charge = math.exp(_COST_OF_A_SEARCH * len(search.terms) / len(leverages))
-        charged = charge * predictions - (charge - 1) * outcome.targets
-        held_out = HeldOut(charged, 1 - (1 - leverages) / charge**2)
-        return _TrendModel(held_out, sampled.basis, formula, ridge, charge)
+        return fit_through_link(partial(_fit_terms, sampled, found, blocks), outcome, point, _MOST_FULL_STEPS)

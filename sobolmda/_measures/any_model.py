@@ -54,6 +54,8 @@ from sobolmda._inputs.tables import (
 )
 from .._learners.basis import make_basis
 from .._learners.outcomes import shared_rows, split_outputs
+from .._losses.criterion import Criterion, check_loss, make_criterion
+from .._losses.loss import DEFAULT_LOSS
 from .cells import batches, with_cells
 from .._results.warning import quiet
 
@@ -126,9 +128,14 @@ class HeldOut:
     labels: list[Any]  # of the user's columns
     rows: Array  # the position of each row among those that were given
     n_given: int
-    response: Response
+    criterion: Criterion
     keeps_index: bool
     maps: list[ScaleMap]
+
+    @property
+    def response(self) -> Response:
+        """The target columns."""
+        return self.criterion.response
 
     def predict(self, X: Any) -> Array:
         """What the model predicts from a table, as target columns on the scale of y."""
@@ -143,8 +150,11 @@ def _finite(model: Any, predicted: Array) -> Array:
     return predicted
 
 
-def hold_out(model: Any, X_test: Any, y_test: Any, sample_weight: Any) -> tuple[HeldOut, Array, list[Note]]:
-    """Check a model and its test rows. Also returns its residuals on them, and the doubts about those."""
+def hold_out(
+    model: Any, X_test: Any, y_test: Any, sample_weight: Any, loss: Any = DEFAULT_LOSS
+) -> tuple[HeldOut, Array, list[Note]]:
+    """Check a model and its test rows. Also returns its predictions of them, and the doubts about those."""
+    check_loss(loss, takes_function=True)
     opened = _check_model(model)
     first = adapt(opened.first)
     X = as_table(X_test)
@@ -171,14 +181,15 @@ def hold_out(model: Any, X_test: Any, y_test: Any, sample_weight: Any) -> tuple[
     if given is not None:
         classes, doubts = infer_classes(model, given, y_test, values[rows])
     response = make_response(y_test, values[rows], classes, take_rows(weights, rows))
-    held = HeldOut(model, X, np.argsort(order), labels, rows, n_given, response, keeps_index, [])
+    criterion = make_criterion(response, loss, "pass a classifier, or its probabilities")
+    held = HeldOut(model, X, np.argsort(order), labels, rows, n_given, criterion, keeps_index, [])
     if given is None:
         predicted = _in_batches(held.predict, X, keeps_index, response.targets.shape[1])
     else:
         predicted = _finite(model, as_targets(model, given, len(rows), response))
-    maps = find_maps(predicted, response)
+    maps = find_maps(predicted, response) if criterion.loss.needs_means else []
     doubts += describe_maps(maps, response, is_applied=True)
-    return replace(held, maps=maps), response.targets - apply_maps(maps, predicted), doubts
+    return replace(held, maps=maps), apply_maps(maps, predicted), doubts
 
 
 def model_doubts(held: HeldOut, scores: Scores, is_used: Array) -> Iterator[Note]:
@@ -222,6 +233,7 @@ def read_dependence(held: HeldOut, groups: Any, seed: int) -> tuple[Dependence, 
         raise ValueError("groups has only one label, so no row could lend its values. Pass the subject of "
                          "each row, or leave groups out.")
     columns = [_read_column(raw, n_rows) for raw in each_column(held.X)]
-    outputs, about_copies = split_outputs(held.response, partial(one_number_each, columns), numbers, seed)
+    get_X = partial(one_number_each, columns)
+    outputs, about_copies = split_outputs(Criterion(held.response), get_X, numbers, seed)
     table = Dependence(columns, make_basis(encode(columns), seed), shared_rows(outputs))
-    return table, tuple(about_copies)
+    return table, (*held.criterion.describe(), *about_copies)

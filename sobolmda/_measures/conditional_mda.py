@@ -8,6 +8,7 @@ __all__ = ['conditional_mda']
 # %% ../../nbs/measures/13_conditional_mda.ipynb #1c9e476d
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from sobolmda._checks.sharing import (
     with_remarks,
 )
 from .._dependence.dependence import Dependence
-from .._dependence.sampler import Donors
 from .._engine.parallel import one_blas_thread, run_with_progress
 from .._engine.scoring import Scores, per_row_array
 from .._inputs.containers import order_doubts
@@ -39,47 +39,68 @@ class _Redrawing:
 
     held: HeldOut
     table: Dependence
-    residuals: Array
+    predicted: Array  # from the rows as they are
     n_repeats: int
 
-    def measure(self, features: Array) -> tuple[Array, list[int]]:
-        """Half the rise in each row's squared errors when some columns are redrawn; and their determiners."""
-        rises = np.zeros(self.residuals.shape)
-        most = max(1, _DRAWS_AT_ONCE // len(rises))
+    @cached_property
+    def errors(self) -> Array:
+        """Each row's weighted loss."""
+        return self.held.criterion.parts(self.held.criterion.means(self.predicted))
+
+    def _redrawn(self, features: Array) -> Iterator[tuple[Array, Array]]:
+        """Some rows at a time, with their predictions when some columns are redrawn."""
+        held = self.held
+        n_rows, n_targets = self.predicted.shape
+        most = max(1, _DRAWS_AT_ONCE // n_rows)
         for done in range(0, self.n_repeats, most):
             n_draws = min(most, self.n_repeats - done)
             donors = self.table.redraw(features, n_draws, [self.table.rows.seed, done, *features.tolist()])
             if donors is None:
-                break
-            self._add_rises(rises, donors, n_draws)
-        return rises / (2 * self.n_repeats), self.table.determiners(features)
+                return
+            for draws, rows in batches(n_draws, n_rows, held.X.shape[1] + n_targets, not held.keeps_index):
+                origins = {column: each[draws, rows] for column, each in donors.items()}
+                yield rows, held.predict(with_cells(held.X, rows, origins, held.keeps_index))
 
-    def _add_rises(self, rises: Array, donors: Donors, n_draws: int) -> None:
-        held = self.held
-        n_rows, n_targets = rises.shape
-        for draws, rows in batches(n_draws, n_rows, held.X.shape[1] + n_targets, not held.keeps_index):
-            origins = {column: each[draws, rows] for column, each in donors.items()}
-            predicted = held.predict(with_cells(held.X, rows, origins, held.keeps_index))
-            residuals = held.response.targets[rows] - predicted
-            np.add.at(rises, rows, residuals**2 - self.residuals[rows] ** 2)
+    def _half_rises(self, features: Array) -> Array:
+        """Half the mean rise in each row's weighted squared errors."""
+        targets, weights = self.held.criterion.targets, self.held.criterion.rows.weights
+        rises = np.zeros(targets.shape)
+        for rows, predicted in self._redrawn(features):
+            own = targets[rows]
+            np.add.at(rises, rows, (own - predicted) ** 2 - (own - self.predicted[rows]) ** 2)
+        return weights[:, None] * rises / (2 * self.n_repeats)
+
+    def _rises_of_means(self, features: Array) -> Array:
+        """The rise in each row's weighted loss, when it gets the mean of its redrawn predictions."""
+        criterion = self.held.criterion
+        changes = np.zeros(self.predicted.shape)
+        for rows, predicted in self._redrawn(features):
+            np.add.at(changes, rows, predicted - self.predicted[rows])
+        rises = criterion.parts(criterion.means(self.predicted + changes / self.n_repeats)) - self.errors
+        return rises * self.n_repeats / (self.n_repeats + 1)
+
+    def measure(self, features: Array) -> tuple[Array, list[int]]:
+        """Each row's part in the rise without some columns; and their determiners."""
+        rises = self._half_rises if self.held.criterion.is_squared else self._rises_of_means
+        return rises(features), self.table.determiners(features)
 
     def add_up(
         self, measured: Iterator[tuple[Array, list[int]]], n_sets: int, per_row: bool
     ) -> tuple[Scores, tuple[tuple[str, ...], ...]]:
         """The scores, in which a negative sum counts as 0; and the names of each set's determiners."""
         held = self.held
-        shares = held.response.weights / held.response.weights.sum()
-        column_weights = held.response.column_weights
-        scores = Scores(np.zeros((n_sets, len(column_weights))), np.ones(len(shares)), self.residuals,
-                        per_row_array(per_row, held.n_given, n_sets))
+        n_rows, width = self.predicted.shape
+        scores = Scores(np.zeros((n_sets, width)), np.ones(n_rows), held.response.targets - self.predicted,
+                        per_row_array(per_row, held.n_given, n_sets), None, held.criterion, self.errors)
         origins = np.argsort(held.places)  # of each of the model's columns, in the user's table
         determined_by = []
         for number, (each, determiners) in enumerate(measured):
             determined_by.append(tuple(str(held.labels[j]) for j in np.sort(origins[determiners])))
-            if shares @ each @ column_weights > 0:
-                scores.rise[number] = shares @ each
+            pooled = each @ held.criterion.column_weights
+            if pooled.sum() > 0:
+                scores.rise[number] = each.mean(axis=0)
                 if scores.per_row is not None:
-                    scores.per_row[held.rows, number] = held.n_given * shares * (each @ column_weights)
+                    scores.per_row[held.rows, number] = pooled * held.n_given / n_rows
         return scores, tuple(determined_by)
 
 # %% ../../nbs/measures/13_conditional_mda.ipynb #559ec7cc
@@ -88,6 +109,7 @@ def conditional_mda(
     X_test: Any,
     y_test: Any,
     *,
+    loss: Any = "squared_error",
     n_repeats: int = 20,
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
@@ -113,6 +135,10 @@ def conditional_mda(
         is learnt from these rows, so there should be some hundreds.
     y_test : array-like of shape (n_samples,) or (n_samples, n_outputs)
         Their response.
+    loss : {"squared_error", "log_loss", "poisson", "auc"} or callable, default="squared_error"
+        As in `total_sobol`; or a function ``loss(y, predicted)`` that gives each row's loss, such as the
+        pinball loss for a model of a quantile. For two classes it gets 0 and 1, with the probability of 1.
+        For more, it gets the position of each row's class, with all probabilities.
     n_repeats : int, default=20
         The number of redraws to average over. Each costs one prediction of every row, for each column.
     feature_groups : mapping, default=None
@@ -161,11 +187,11 @@ def conditional_mda(
     'X3'
     """
     check_count(n_repeats, "n_repeats")
-    held, residuals, doubts = hold_out(model, X_test, y_test, sample_weight)
+    held, predicted, doubts = hold_out(model, X_test, y_test, sample_weight, loss)
     grouping = make_grouping(held.labels, feature_groups)
     response = held.response
     table, reading = read_dependence(held, groups, draw_seed(random_state))
-    work = _Redrawing(held, table, residuals, n_repeats)
+    work = _Redrawing(held, table, predicted, n_repeats)
     tasks = [np.sort(held.places[grouping.columns(group)]) for group in range(len(grouping.names))]
     with one_blas_thread():
         measured = run_with_progress(_Redrawing.measure, work, tasks, n_jobs, "Redrawing", progress)
@@ -173,6 +199,7 @@ def conditional_mda(
 
     is_idle = ~scores.rise.any(axis=1) & np.array([not names for names in determined_by])
     doubts += order_doubts(X_test=X_test, y_test=y_test, sample_weight=sample_weight, groups=groups)
+    doubts += held.criterion.doubts(held.criterion.means(predicted))
     doubts += model_doubts(held, scores, grouping.outside(is_idle))
     result = make_result(scores, response, grouping.names, "Conditional MDA", doubts,
                          is_resampled=is_resampled(model), groups=table.rows.groups)

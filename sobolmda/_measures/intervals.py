@@ -22,10 +22,12 @@ from .._inputs.containers import as_table, with_order_doubts
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.memory import require_memory
 from .._inputs.options import check_count, check_share, draw_seed
-from .._inputs.reading import RawTable, read_table
+from .._inputs.reading import RawTable
 from .._inputs.response import class_codes, find_classes, read_weights, read_y
 from .._inputs.rows import Rows, Split, number_groups, read_groups
 from .._inputs.tables import Array
+from .._losses.criterion import read_for_loss
+from .._losses.loss import DEFAULT_LOSS
 from sobolmda._measures.calling import (
     call_measure,
     drawn_groups,
@@ -107,7 +109,8 @@ def _read_strata(
         labels = response.y
         has_classes = response.classes is not None
     elif reads_raw_table(measure):  # it is read once, so that no subsample is read in another way
-        table = read_table(X, y, getattr(measure, "keywords", {}).get("task", "auto"), sample_weight)
+        options = {"task": "auto", "loss": DEFAULT_LOSS} | getattr(measure, "keywords", {})
+        table = read_for_loss(X, y, options["task"], sample_weight, options["loss"])
         labels = table.response.values
         sample = Sample(table, labels, None)
         has_classes = table.response.has_classes or len(np.unique(labels)) <= _MOST_STRATA

@@ -13,8 +13,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
-from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from .._checks.finishing import make_result, row_doubts
 from .._checks.scale import describe_maps, find_maps
@@ -31,9 +29,9 @@ from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.fillers import filler_doubts
 from .._inputs.notes import Note
 from .._inputs.options import draw_seed
-from .._inputs.response import Response
 from .._inputs.schema import Encoded
 from .._inputs.tables import Array, feature_labels, take_rows
+from .._losses.criterion import Criterion, check_loss, make_criterion
 from .._results.importance import Importance
 from .._results.warning import quiet
 
@@ -44,7 +42,7 @@ class _Retraining:
 
     model: Any
     sample: Sample
-    response: Response
+    criterion: Criterion
     grouping: Grouping
     folds: list[tuple[Array, Array]]
 
@@ -53,55 +51,66 @@ class _Retraining:
         lacking = [None, *range(len(self.grouping.names))]
         return list(product(range(len(self.folds)), lacking))
 
-    def residuals(self, task: tuple[int, int | None]) -> Array:
-        """The held-out residuals of one task."""
+    def predict(self, task: tuple[int, int | None]) -> Array:
+        """The held-out predictions of one task, as target columns."""
         fold, group = task
+        train, test = self.folds[fold]
+        response = self.criterion.response
         kept = np.arange(self.sample.X.shape[1])
         if group is not None:
             kept = np.setdiff1d(kept, self.grouping.columns(group))
-        if len(kept):
-            model = self.model
-            sample, _ = keep_columns(model, self.sample, kept)
-        else:  # with no column, the best prediction is the weighted mean
-            model = DummyClassifier() if is_classifier(self.model) else DummyRegressor()
-            sample = replace(self.sample, weights=self.response.weights)
-        train, test = self.folds[fold]
-        fitted = refit(model, sample.rows(train))
+        if not len(kept):
+            return np.tile(self.criterion.best_constant(train), (len(test), 1))
+        sample, _ = keep_columns(self.model, self.sample, kept)
+        fitted = refit(self.model, sample.rows(train))
         with quiet():  # a fold may well hold labels that are new to it
-            predicted = predict_targets(fitted, take_rows(sample.X, test), self.response)
-        return self.response.targets[test] - predicted
+            return predict_targets(fitted, take_rows(sample.X, test), response)
 
-    def compare(self, residuals: Iterator[Array], per_row: bool) -> Scores:
-        """The rise in loss without each group, from the residuals of the tasks in their order."""
-        response = self.response
-        n_rows, width = response.targets.shape
+    def compare(self, predicted: Iterator[Array], per_row: bool) -> tuple[Scores, list[Note]]:
+        """The rise in loss without each group, from the tasks' predictions in their order; and any doubts."""
+        criterion = self.criterion
+        n_rows, width = criterion.targets.shape
         n_groups = len(self.grouping.names)
         rise = np.zeros((n_groups, width))
         row_parts = per_row_array(per_row, n_rows, n_groups)
         # A splitter may test a row several times, or never.
-        counts = np.bincount(np.concatenate([test for _, test in self.folds]), minlength=n_rows)
-        shares = response.weights / np.maximum(counts, 1) / response.weights[counts > 0].sum()
-        sums = np.zeros((n_rows, width))
-        squares = np.zeros((n_rows, width))
+        tested = np.concatenate([test for _, test in self.folds])
+        counts = np.bincount(tested, minlength=n_rows)
+        shares = 1 / np.maximum(counts, 1) / criterion.rows.weights[counts > 0].sum()
+        sums, squares, errors = np.zeros((3, n_rows, width))
+        means = []
         for _, test in self.folds:
-            with_all = next(residuals)
-            full = with_all**2
-            np.add.at(sums, test, with_all)
-            np.add.at(squares, test, full / counts[test, None])
+            with_all = next(predicted)
+            residuals = criterion.response.targets[test] - with_all
+            means.append(criterion.means(with_all))
+            full = shares[test, None] * criterion.parts(means[-1], test)
+            np.add.at(sums, test, residuals)
+            np.add.at(squares, test, residuals**2 / counts[test, None])
+            np.add.at(errors, test, n_rows * full)
             for group in range(n_groups):
-                part = shares[test, None] * (next(residuals) ** 2 - full)
+                part = shares[test, None] * criterion.parts(criterion.means(next(predicted)), test) - full
                 rise[group] += part.sum(axis=0)
                 if row_parts is not None:
-                    np.add.at(row_parts[:, group], test, n_rows * part @ response.column_weights)
-        next(residuals, None)  # lets joblib finish
-        return Scores(rise, counts, np.copysign(np.sqrt(squares), sums), row_parts)
+                    np.add.at(row_parts[:, group], test, n_rows * part @ criterion.column_weights)
+        next(predicted, None)  # lets joblib finish
+        scores = Scores(rise, counts, np.copysign(np.sqrt(squares), sums), row_parts, None, criterion, errors)
+        return scores, list(criterion.doubts(np.vstack(means), tested))
 
 # %% ../../nbs/measures/09_retrain.ipynb #c5
+def _check_ranked(criterion: Criterion, folds: list[tuple[Array, Array]]) -> None:
+    """Each fold's model has a scale of its own, so an AUC can only compare the rows within a fold."""
+    has_both = (np.ptp(criterion.targets[test], axis=0).any() for _, test in folds)
+    if not criterion.loss.is_by_row and not all(has_both):
+        raise ValueError("The test rows of a fold are all of one class, so they have no AUC. Use fewer or "
+                         "stratified folds, or loss='log_loss'.")
+
+
 def retrain_mda(
     forest: Any,
     X: Any,
     y: Any,
     *,
+    loss: Any = "squared_error",
     cv: Any = 5,
     groups: Any = None,
     feature_groups: FeatureGroups = None,
@@ -123,7 +132,11 @@ def retrain_mda(
     X : table of shape (n_samples, n_features)
         In the form that the model takes.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
-        The response. Classes are scored by the Brier loss.
+        The response. By default, classes are scored by the Brier loss.
+    loss : {"squared_error", "log_loss", "poisson", "auc"} or callable, default="squared_error"
+        As in `total_sobol`; or a function ``loss(y, predicted)`` that gives each row's loss, such as the
+        pinball loss for a model of a quantile. For two classes it gets 0 and 1, with the probability of 1.
+        For more, it gets the position of each row's class, with all probabilities.
     cv : int, splitter, or iterable of (train, test), default=5
         A number means that many shuffled folds, stratified for classes; or, with `groups`, folds that
         keep each group whole.
@@ -171,26 +184,31 @@ def retrain_mda(
     >>> data.feature_names[result.values.argmax()]  # the feature that scores highest
     'X1'
     """
+    check_loss(loss, takes_function=True)
     seed = draw_seed(random_state)
     model = template(forest, seed)
     sample, response = read_sample(model, X, y, sample_weight, groups)
     grouping = make_grouping(feature_labels(sample.X), feature_groups)
-    folds = make_folds(cv, sample, response, seed)
+    criterion = make_criterion(response, loss, "pass a classifier")
+    folds = make_folds(cv, sample, response, seed, criterion.strata)
+    _check_ranked(criterion, folds)
     table = sample.X
     sample, reading, doubts = read_once(model, sample)
-    work = _Retraining(model, sample, response, grouping, folds)
-    residuals = run_with_progress(_Retraining.residuals, work, work.tasks(), n_jobs, "Retraining", progress)
+    work = _Retraining(model, sample, criterion, grouping, folds)
+    predicted = run_with_progress(_Retraining.predict, work, work.tasks(), n_jobs, "Retraining", progress)
     parts = list(all_parts(model))
-    scores = work.compare(residuals, per_row)
+    scores, about_means = work.compare(predicted, per_row)
+    doubts += about_means
     doubts += order_doubts(X=X, y=y, sample_weight=sample_weight, groups=groups)
     doubts += filler_doubts(table, response, is_used=grouping.outside(np.abs(scores.rise).sum(axis=1) == 0))
     doubts += frozen_doubts(parts)
-    maps = find_maps(response.targets - scores.residuals, response, scores.counts)
-    doubts += describe_maps(maps, response, is_applied=False)
+    if criterion.loss.needs_means:
+        maps = find_maps(response.targets - scores.residuals, response, scores.counts)
+        doubts += describe_maps(maps, response, is_applied=False)
     if groups is None and (cv is None or isinstance(cv, Integral)):  # then the folds are shuffled rows
         X = sample.X.matrix if isinstance(sample.X, Encoded) else sample.X
         about_rows = row_doubts(lambda rows: numbers_of(take_rows(X, rows)), scores, response)
         doubts += map(Note.for_call_with_groups, about_rows)
     result = make_result(scores, response, grouping.names, "Retraining", doubts,
                          is_resampled=any(map(resamples, parts)), groups=sample.numbered_groups())
-    return replace(result, reading=reading)
+    return replace(result, reading=(*criterion.describe(), *reading))

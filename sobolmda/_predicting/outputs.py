@@ -20,7 +20,7 @@ from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
 
 # %% ../../nbs/predicting/04_outputs.ipynb #c7
-_POOLED = ("values", "r2", "std_error", "lower", "upper", "per_row")
+_POOLED = ("values", "score", "std_error", "lower", "upper", "per_row")
 
 
 class Part(NamedTuple):
@@ -28,6 +28,7 @@ class Part(NamedTuple):
 
     problem: TableProblem
     variance: float  # of those outputs, in the unit of the whole response
+    divisor: float  # of their values, likewise
     places: list[int]  # in the whole response's `output_names`
     name: str
 
@@ -43,7 +44,8 @@ def parts_of(whole: TableProblem) -> Iterator[Part]:
     """Each output that varies, on its own rows; or the whole, if all rows have all outputs."""
     table, response = whole.table, whole.response
     if table.response.is_known.all():
-        yield Part(whole, response.variance, list(range(len(response.output_names))), "")
+        places = list(range(len(response.output_names)))
+        yield Part(whole, response.variance, whole.criterion.divisor, places, "")
         return
     for output, is_known in enumerate(table.response.is_known.T):
         rows = np.flatnonzero(is_known)
@@ -55,17 +57,18 @@ def parts_of(whole: TableProblem) -> Iterator[Part]:
         if groups is not None and groups.max() == 0:
             raise ValueError(f"{name} has values in only one of the groups, so none could be held out. Leave "
                              "that output out.")
-        problem = make_table_problem(own, None, groups, whole.dependence.rows.seed)
+        problem = make_table_problem(own, None, groups, whole.dependence.rows.seed, whole.criterion.loss.name)
         variance = problem.response.variance * (problem.response.unit / response.unit) ** 2
-        yield Part(problem, variance, _places(response, problem.response, output), name)
+        divisor = variance if whole.criterion.is_squared else problem.criterion.divisor
+        yield Part(problem, variance, divisor, _places(response, problem.response, output), name)
 
 
 def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Importance:
     """One result. `parts` has the fields of each `Part` but its problem, which would keep its memory."""
     if whole.table.response.is_known.all():
         return results[0]
-    variances, places, names = zip(*parts, strict=True)
-    shares = np.array(variances) / sum(variances)
+    variances, divisors, places, names = zip(*parts, strict=True)
+    shares = np.array(divisors) / sum(divisors)
 
     def pooled(field: str) -> Any:
         values = [getattr(result, field) for result in results]
@@ -75,11 +78,12 @@ def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Im
     first = results[0]
     per_output = np.zeros((len(first), len(whole.response.output_names)))
     notes = list(whole.table.doubts)
-    reading = list(whole.table.reading)
+    about_loss = whole.criterion.describe()
+    reading = [*about_loss, *whole.table.reading]
     for own, name, result in zip(places, names, results, strict=True):
         per_output[:, own] = result.per_output
         notes += [note.after(f"{name}: ") for note in notes_of(result)]
-        reading += [f"{name}: {line}" for line in result.reading]
+        reading += [f"{name}: {line}" for line in result.reading if line not in about_loss]
     p_values, untested = None, None
     if first.p_values is not None:
         p_values = stats.false_discovery_control([result.p_values for result in results], axis=0).min(axis=0)
@@ -88,7 +92,7 @@ def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Im
     result = replace(
         first, **{field: pooled(field) for field in _POOLED},
         per_output=per_output, output_names=whole.response.output_names, p_values=p_values,
-        _untested=untested,
+        r2=float(np.average([result.r2 for result in results], weights=variances)), _untested=untested,
         reading=tuple(reading), measured=np.any([np.asarray(result.measured) for result in results], axis=0),
         determined_by=tuple(each[0] if all(each) else () for each in by_feature),
     )

@@ -86,7 +86,7 @@ def rate(stack: Stack, kept: Stack, inputs: Inputs, sets: Any, n_jobs: int | Non
     outcome = stack.outcome
     n_sets, n_features = sets.shape
     projected, projections = _project(stack, kept, sparse.csr_array(sets)[:, inputs.sources], n_jobs)
-    weights, (predictions, _) = stack.of(projected).mixture
+    weights, (predictions, _), _ = stack.of(projected).mixture
     errors = [outcome.error(predictions + projections.change(weights, number)) for number in range(n_sets)]
     rises = np.array(errors) - outcome.error(predictions)
 
@@ -103,7 +103,7 @@ def screen(inputs: Inputs, outcome: Outcome, sets: Any, n_jobs: int | None) -> S
     kept = stack.pruned()
     rate_sets = partial(rate, stack, kept, inputs, n_jobs=n_jobs)
     projected, projections, rises, merits, is_named = rate_sets(sets)
-    leads = is_named | exceed_chance(merits[:n_features], kept.error, len(outcome.weights))
+    leads = is_named | exceed_chance(merits[:n_features], kept.error, outcome.n_effective)
     order = np.lexsort((-merits[:n_features], ~is_named))
     leading = order[leads[order]][:MOST_LEADING]
     is_wide = len(inputs.sources) > _MOST_SIFTED

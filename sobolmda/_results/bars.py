@@ -15,6 +15,7 @@ from matplotlib import rcParams, ticker
 
 from .._inputs.options import check_count
 from .._inputs.tables import Array
+from .._losses.loss import DEFAULT_LOSS, words_for
 from .drawing import add_legend, new_axes, pick_colours, plain_text, shorten
 from .result import NOT_MEASURED, p_value_text
 
@@ -42,6 +43,7 @@ class Bars(NamedTuple):
     lower: Array | None = None
     upper: Array | None = None
     p_values: Array | None = None
+    loss: str = DEFAULT_LOSS
 
 
 def _shown_features(sets: Sequence[Bars], top: int | None) -> list[int]:
@@ -117,6 +119,8 @@ class _Panel:
 
     def _quantity(self) -> str:
         quantity = self.sets[0].method if len(self.sets) == 1 else "importance"
+        if len({bars.loss for bars in self.sets}) == 1:
+            quantity += words_for(self.sets[0].loss).suffix
         if self.n_drawn < len(self.positions):
             quantity += f" (top {self.n_drawn} of {len(self.positions):,})"
         return quantity

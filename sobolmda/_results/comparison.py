@@ -23,7 +23,7 @@ def _by_label(results: Any) -> dict[Any, Any]:
         results = [results]
     labelled: dict[Any, Any] = {}
     for result in results:
-        label = getattr(result, "method", "")
+        label = result._title() if isinstance(result, Importance) else ""
         if label in labelled:
             label = f"{label} ({len(labelled) + 1})"
         labelled[label] = result
@@ -99,5 +99,5 @@ def plot_importances(
         upper = take_rows(result.upper, order)
         values = shown(result, result.values)[order]
         p_values = take_rows(tested_p_values(result), order)
-        sets.append(Bars(str(label), result.method, values, lower, upper, p_values))
+        sets.append(Bars(str(label), result.method, values, lower, upper, p_values, result.loss))
     return draw_bars(names, sets, top=top, ax=ax, truth=truth)

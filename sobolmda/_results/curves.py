@@ -75,18 +75,20 @@ def _step_label(names: Sequence[str], before: int, size: int) -> str:
     return f"{shorten(names[before])}{more} ({size})"
 
 
-def draw_path(sizes: Array, scores: Array, names: Sequence[str], r2: float, ax: Any) -> Any:
+def draw_path(
+    sizes: Array, scores: Array, names: Sequence[str], score: float, ax: Any, score_name: str = "R2"
+) -> Any:
     """The scores of a search by rising size. The `names` are those that were kept, in order."""
     ax = new_axes(ax, width=max(6.5, 1 + _SIZE_WIDTH * len(sizes)), height=4.4)
     [colour] = pick_colours(["Sobol-MDA"])
     places = np.arange(len(sizes))
     chosen = int(sizes.searchsorted(len(names)))
     handles = [*ax.plot(places, scores, ".-", color=colour), _mark_choice(ax, chosen, scores[chosen], colour),
-               ax.scatter(chosen, r2, marker="x", color="black", zorder=3)]
+               ax.scatter(chosen, score, marker="x", color="black", zorder=3)]
     add_legend(ax, handles, ["on the rows that chose", "the choice",
-                             f"on rows that had no part in it: {r2:.3f}"])
+                             f"on rows that had no part in it: {score:.3f}"])
     labels = [_step_label(names, before, size) for before, size in pairwise([0, *sizes.tolist()])]
     ax.set_xticks(places, labels, rotation=_SLANT, ha="right", rotation_mode="anchor", **plain_text(labels))
-    ax.set(xlabel="features kept", ylabel="held-out R2")
+    ax.set(xlabel="features kept", ylabel=f"held-out {score_name}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax

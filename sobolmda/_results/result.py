@@ -91,6 +91,10 @@ class Result(ABC):
     def _ranked_by(self) -> Array:
         """A value for each name. The largest comes first in the table."""
 
+    def _fit(self) -> str:
+        """How good the model is."""
+        return f"R2 = {self.r2:.3f}"
+
     def _printed_columns(self) -> dict[str, Array]:
         """The same, as they are printed."""
         return self._columns()
@@ -151,4 +155,4 @@ class Result(ABC):
         if len(self._account()) > _SHOWN:
             footnotes.append(f"... and {len(self._account()) - _SHOWN} more lines; see .reading")
         footnotes += [f"Note: {note}" for note in self.notes]
-        return _Printout(f"{self._title()} (R2 = {self.r2:.3f})", ["feature", *columns], rows, footnotes)
+        return _Printout(f"{self._title()} ({self._fit()})", ["feature", *columns], rows, footnotes)

@@ -20,10 +20,11 @@ from .._inputs.notes import DOUBT, Note
 from .._inputs.tables import Array
 from .._learners.basis import make_basis
 from .._learners.outcomes import Output
+from .._losses.loss import words_for
 from .._predicting.outputs import Part, parts_of, pool
 from .._predicting.predictor import Report, in_turn, make_predictor, part_of
 from .._predicting.table_problem import TableProblem, reporting
-from .._results.importance import Importance, notes_of, with_notes
+from .._results.importance import Importance, explained, notes_of, with_notes
 from .._results.warning import quiet
 from .alternatives import exchange, find_copy_sets, without_copies
 from .search import Fit, Judge, descend, shrink
@@ -37,7 +38,7 @@ class _Target(NamedTuple):
 
     table: Dependence
     output: Output
-    variance: float  # in the unit of the whole response
+    divisor: float  # of its values, in the unit of the whole response
     folds: Array  # of each row
     scores: Scores  # they take its residuals
 
@@ -52,28 +53,35 @@ class _Target(NamedTuple):
         table = Dependence(features, sampled, self.table.rows.take(rows))
         return self._replace(table=table, output=self.output._replace(outcome=outcome.take(rows)))
 
-    def enter(self, rows: Array, predictions: Array) -> None:
-        """Enter the residuals of some rows."""
-        outcome, columns, scale, _ = self.output
-        self.scores.residuals[rows, columns] = scale * (outcome.targets[rows] - predictions)
-
-    def gaps(self, rows: Array, worse: Array, better: Array) -> Array:
-        """For each group of some rows, its part in the difference of two predictions' R2."""
+    def _losses(self, rows: Array, means: Array) -> Array:
+        """Those of some rows, with the weights that they have among all."""
         outcome = self.output.outcome
         tested = outcome.take(rows)
-        by_group = tested.sum_by_group(np.sum(tested.losses(worse) - tested.losses(better), axis=1))
-        return by_group * outcome.weights[rows].mean() / outcome.losses(outcome.baseline).sum()
+        return outcome.weights[rows].mean() * outcome.loss.parts(tested.targets, means, tested)
+
+    def enter(self, rows: Array, means: Array) -> None:
+        """Enter the residuals and the losses of some rows."""
+        outcome, columns, scale, factor, _ = self.output
+        self.scores.residuals[rows, columns] = scale * (outcome.targets[rows] - means)
+        np.asarray(self.scores.errors)[rows, columns] = factor * self._losses(rows, means)
+
+    def gaps(self, rows: Array, worse: Array, better: Array) -> Array:
+        """For each group of some rows, its part in the difference of two predictions' scores."""
+        outcome = self.output.outcome
+        by_row = np.sum(self._losses(rows, worse) - self._losses(rows, better), axis=1)
+        divisor = outcome.loss.divisor_parts(outcome.targets, outcome).sum()
+        return outcome.take(rows).sum_by_group(by_row) / divisor
 
 
 def _targets(whole: TableProblem, part: Part, scores: Scores) -> Iterator[_Target]:
     """The outputs of a part. Until a fold's search predicts a row, their mean does."""
-    problem, response = part.problem, part.problem.response
+    problem, criterion = part.problem, part.problem.criterion
     rows = whole.table.response.rows.searchsorted(problem.table.response.rows)
-    folds = whole.dependence.rows.deal(_N_FOLDS)[rows]
+    folds = whole.rows.deal(_N_FOLDS)[rows]
     for output in problem.outputs:
-        share = output.weight * response.variances[output.columns].sum() / response.variance
-        target = _Target(problem.dependence, output, share * part.variance, folds, scores)
-        target.enter(np.arange(len(rows)), output.outcome.baseline)
+        share = output.weight * criterion.divisors[output.columns].sum() / criterion.divisor
+        target = _Target(problem.dependence, output, share * part.divisor, folds, scores)
+        target.enter(np.arange(len(rows)), np.tile(output.outcome.mean, (len(rows), 1)))
         yield target
 
 # %% ../../nbs/selection/11_choosing.ipynb #7d50f150
@@ -96,8 +104,8 @@ class _Question:
         reports = in_turn(part_of(report, 0, _DONE_BEFORE_SHRINKING), len(targets))
         predictors = [make_predictor(target.table, target.output.outcome, n_jobs=self.n_jobs, report=own)
                       for target, own in zip(targets, reports, strict=True)]
-        variances = np.array([target.variance for target in targets])
-        judge = Judge(self.table, predictors, variances / variances.sum(), self.units.members, self.tolerance)
+        divisors = np.array([target.divisor for target in targets])
+        judge = Judge(self.table, predictors, divisors / divisors.sum(), self.units.members, self.tolerance)
         full = judge.fit(without_copies(judge, self.copy_sets, self.forced))
         fit = shrink(judge, full, self.forced, judge.screened(full.units))
         report(1)
@@ -113,10 +121,9 @@ class _Question:
             if fold in target.folds:
                 rows = np.flatnonzero(target.folds == fold)
                 inputs = target.table.inputs.on_rows(rows)
-                of_all, of_kept = (
-                    fit.stacks[place].predict(inputs.take(judge.columns(inputs.sources, fit.units)))
-                    for fit in fits
-                )
+                stacks = [(fit.stacks[place], judge.columns(inputs.sources, fit.units)) for fit in fits]
+                of_all, of_kept = (stack.outcome.means(stack.predict(inputs.take(columns)))
+                                   for stack, columns in stacks)
                 target.enter(rows, of_kept)
                 yield judge.shares[place] * target.gaps(rows, of_kept, of_all)
 
@@ -127,15 +134,16 @@ _LEAST_LOST = 0.05  # of Var(y), beyond the tolerance
 _MARGIN_Z = 2  # standard errors
 
 
-def _loss_doubts(r2: float, gaps: Array, tolerance: float) -> Iterator[Note]:
+def _loss_doubts(validated: Importance, gaps: Array, tolerance: float) -> Iterator[Note]:
     """Doubts about selections that did much worse on their folds than all units."""
-    full = r2 + gaps.sum()
+    full = explained(validated) + gaps.sum()
     margin = _MARGIN_Z * np.linalg.norm(gaps)
     if full > 0 and gaps.sum() - margin > tolerance * full + _LEAST_LOST:
+        name, score = words_for(validated.loss).score, validated.score
         yield Note("accuracy lost", DOUBT,
-                   f"On unseen rows a selection has an R2 of {r2:.3f}, and all columns {full:.3f}. The "
-                   "signal is spread over more weak columns than these rows can pick out. Keep all columns, "
-                   "join them in feature_groups, or get more rows.")
+                   f"On unseen rows a selection's {name} is {score:.3f}, and that of all columns "
+                   f"{score + gaps.sum():.3f}. The signal is spread over more weak columns than these rows "
+                   "can pick out. Keep all columns, join them in feature_groups, or get more rows.")
 
 
 class Choice(NamedTuple):
@@ -143,8 +151,8 @@ class Choice(NamedTuple):
 
     order: list[int]
     alternatives: dict[int, list[int]]
-    worths: dict[int, float]  # by size
-    validated: Importance  # it holds the R2 of the folds, the doubts and the reading, and no values
+    scores: dict[int, float]  # by size
+    validated: Importance  # it holds the score of the folds, the doubts and the reading, and no values
 
 
 def choose(
@@ -171,5 +179,7 @@ def choose(
         report(1)
     worths = {len(each.units): each.worth for each in judge.path} | worths
     validated = pool(whole, [part[1:] for part, _ in parts], results)
-    doubts = [*notes_of(validated), *_loss_doubts(validated.r2, np.array(gaps), tolerance)]
-    return Choice(order, alternatives, worths, with_notes(validated, doubts))
+    doubts = [*notes_of(validated), *_loss_doubts(validated, np.array(gaps), tolerance)]
+    blind = words_for(validated.loss).blind_score
+    by_size = {size: blind + (1 - blind) * worth for size, worth in worths.items()}
+    return Choice(order, alternatives, by_size, with_notes(validated, doubts))

@@ -19,11 +19,12 @@ from .._checks.sharing import without_advice
 from .._engine.refitting import Sample, refit, template
 from .._forests.grown import GrownForest
 from .._growing.estimators import ForestRegressor
+from .._inputs.censored import check_not_censored
 from .._inputs.containers import as_table, with_order_doubts
 from .._inputs.fitted_names import keep_columns_of_fit
 from .._inputs.notes import Note
 from .._inputs.options import draw_seed
-from .._inputs.response import check_not_censored, read_weights, y_as_array
+from .._inputs.response import read_weights, y_as_array
 from .._inputs.rows import read_groups
 from .._inputs.tables import Array, count_columns
 from .._inputs.task import read_raw_y

@@ -7,8 +7,8 @@ __all__ = ['Fit', 'Merits', 'Judge', 'is_wide', 'shrink', 'descend']
 
 # %% ../../nbs/selection/09_search.ipynb #db889c0b
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,27 +67,33 @@ class Judge:
     tolerance: float
     path: list[Fit] = field(default_factory=list)  # the sets that the search stood on, without their stacks
 
-    @property
-    def n_rows(self) -> int:
-        """Those of the output that has the most."""
-        return max(len(predictor.outcome.weights) for predictor in self.predictors)
+    @cached_property
+    def n_rows(self) -> float:
+        """Those of the output that has the most, times the efficiency of the loss."""
+        outcomes = (predictor.outcome for predictor in self.predictors)
+        return max(len(each.weights) * each.loss.efficiency(each.targets, each) for each in outcomes)
 
     def columns(self, sources: Array, units: Array) -> Array:
         """The encoded columns of some units, among those that have these `sources`."""
         return np.flatnonzero(np.isin(sources, self.members[units].indices))
 
-    def _outputs(self) -> Iterator[tuple[Predictor, float]]:
-        """Each predictor, with the factor that turns its errors into shares."""
+    @cached_property
+    def _outputs(self) -> list[tuple[Predictor, float, float]]:
+        """Each predictor, with the factors that turn its asked losses and its merits into shares."""
+        outputs = []
         for predictor, share in zip(self.predictors, self.shares, strict=True):
-            yield predictor, share / predictor.outcome.error(predictor.outcome.baseline)
+            outcome = predictor.outcome
+            factor = share / outcome.asked_losses(outcome.baseline).sum(axis=1).mean()
+            outputs.append((predictor, factor, factor * outcome.exchange_rate(predictor.full.predictions)))
+        return outputs
 
     def fit(self, units: Array) -> Fit:
         """Fit every output on some units."""
         stacks, losses = [], []
-        for predictor, factor in self._outputs():
+        for predictor, factor, _ in self._outputs:
             outcome = predictor.outcome
             stacks.append(predictor.fit(self.columns(predictor.inputs.sources, units), _MOST_EFFORT))
-            by_row = outcome.losses(stacks[-1].mixture.held_out.predictions).sum(axis=1)
+            by_row = outcome.asked_losses(stacks[-1].mixture.held_out.predictions).sum(axis=1)
             losses.append(factor * outcome.sum_by_group(by_row) / len(by_row))
         return Fit(np.sort(units), np.concatenate(losses), stacks)
 
@@ -95,7 +101,7 @@ class Judge:
         """The merits that the predictors found on all columns. A unit that leads counts as named."""
         rises = np.zeros(self.members.shape[1])
         is_leading = np.zeros(len(rises), bool)
-        for predictor, factor in self._outputs():
+        for predictor, _, factor in self._outputs:
             rises += factor * predictor.merits
             is_leading[predictor.inputs.sources[predictor.is_leading]] = True
         return Merits(self.members[units] @ rises, self.members[units] @ is_leading > 0)
@@ -105,7 +111,7 @@ class Judge:
         sets = self.members[fit.units]
         rises = np.zeros(len(fit.units))
         is_named = np.zeros(len(rises), bool)
-        for (predictor, factor), stack in zip(self._outputs(), fit.stacks, strict=True):
+        for (predictor, _, factor), stack in zip(self._outputs, fit.stacks, strict=True):
             if stack.models:
                 inputs = predictor.inputs.take(self.columns(predictor.inputs.sources, fit.units))
                 rated = rate(stack, stack, inputs, sets, predictor.n_jobs)

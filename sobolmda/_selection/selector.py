@@ -65,6 +65,7 @@ class TableSelector(Selector):
 
     __metadata_request__fit = {"groups": True}  # under metadata routing, as a group splitter does
 
+    loss: str = "squared_error"  # for a selector that was stored without one
     task: str
     feature_groups: FeatureGroups
     random_state: Any
@@ -79,7 +80,7 @@ class TableSelector(Selector):
         keep_columns_of_fit(self, X, y)
         check_not_empty(X)
         problem, _ = prepare_table(X, y, self.task, self.feature_groups, sample_weight, groups,
-                                   draw_seed(self.random_state), self.n_jobs, row_bytes)
+                                   draw_seed(self.random_state), self.n_jobs, row_bytes, self.loss)
         return X, problem
 
     def __sklearn_tags__(self) -> Any:

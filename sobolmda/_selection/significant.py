@@ -21,9 +21,10 @@ from .._inputs.notes import DOUBT, REMARK, Note, note_about
 from .._inputs.options import check_share
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
+from .._losses.loss import words_for
 from .._predicting.outputs import Part, parts_of, pool
 from .._predicting.table_problem import TableProblem
-from .._results.importance import Importance, notes_of, with_notes
+from .._results.importance import Importance, explained, notes_of, with_notes
 from .._results.warning import quiet, warn
 from .finest import Set, finest_sets
 from .selector import TableSelector
@@ -98,14 +99,16 @@ def _resolution_remarks(asked: Grouping, passes: Array) -> Iterator[Note]:
                           "Kept as a set, of which perhaps not every column is needed: {0}.")
 
 
-def _loss_doubts(judge: _Judge, support: Array, r2: float) -> Iterator[Note]:
+def _loss_doubts(judge: _Judge, support: Array, result: Importance) -> Iterator[Note]:
     """Doubts about a selection that predicts much worse than the whole table."""
-    if support.all() or r2 < _LEAST_LOST:
+    full = explained(result)
+    if support.all() or full < _LEAST_LOST:
         return
-    lost = min(judge.value(np.flatnonzero(~support)), r2) if support.any() else r2
-    if lost > max(_MOST_LOST * r2, _LEAST_LOST):
+    lost = min(judge.value(np.flatnonzero(~support)), full) if support.any() else full
+    if lost > max(_MOST_LOST * full, _LEAST_LOST):
+        name, score = words_for(result.loss).score, result.score
         yield Note("accuracy lost", DOUBT,
-                   f"The columns that are kept have an R2 of {r2 - lost:.3f}, and all of them {r2:.3f}. The "
+                   f"The {name} of the kept columns is {score - lost:.3f}, and that of all {score:.3f}. The "
                    "rest lies in columns that replace each other, or that are each too weak to pass. Join "
                    "such columns in feature_groups, raise fdr, or use SelectSufficient, which keeps the "
                    "accuracy.")
@@ -121,6 +124,8 @@ class SelectSignificant(TableSelector):
     ----------
     fdr : float, default=0.1
         The expected share of the discoveries that add nothing to all columns outside them.
+    loss : {"squared_error", "log_loss", "poisson", "auc"}, default="squared_error"
+        What predictions are scored by, as in `total_sobol`.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -176,10 +181,12 @@ class SelectSignificant(TableSelector):
     """
 
     def __init__(
-        self, *, fdr: float = 0.1, task: str = "auto", feature_groups: FeatureGroups = None,
-        random_state: Any = None, n_jobs: int | None = None, progress: bool | None = None,
+        self, *, fdr: float = 0.1, loss: str = "squared_error", task: str = "auto",
+        feature_groups: FeatureGroups = None, random_state: Any = None, n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> None:
         self.fdr = fdr
+        self.loss = loss
         self.task = task
         self.feature_groups = feature_groups
         self.random_state = random_state
@@ -193,7 +200,7 @@ class SelectSignificant(TableSelector):
         ----------
         X : table of shape (n_samples, n_features)
             A raw table, which is read as in `total_sobol`.
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), or Censored
             The response. Rows that have none are left out.
         sample_weight : array-like of shape (n_samples,), default=None
             A weight for each row.
@@ -217,7 +224,7 @@ class SelectSignificant(TableSelector):
                 asked = make_units(problem.table.labels, self.feature_groups)
                 units, result, passes = _by_groups(judge, asked, self.fdr)
             support = ~units.outside(passes)
-            doubts = list(_loss_doubts(judge, support, result.r2))
+            doubts = list(_loss_doubts(judge, support, result))
 
         doubts += free_text_doubts(X, np.flatnonzero(~support))
         notes = [*_resolution_remarks(units, passes), *notes_of(result), *doubts]

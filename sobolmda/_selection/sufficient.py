@@ -16,6 +16,7 @@ from .._inputs.feature_groups import ColumnFinder, FeatureGroups, Grouping
 from .._inputs.notes import texts
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
+from .._losses.loss import DEFAULT_LOSS, words_for
 from .._results.warning import warn
 from .choosing import choose
 from .selector import TableSelector
@@ -49,6 +50,8 @@ class SelectSufficient(TableSelector):
         cannot be told from noise.
     keep : column or list of columns, default=None
         The names or positions of columns that must stay. The others are chosen given those.
+    loss : {"squared_error", "log_loss", "poisson", "auc"}, default="squared_error"
+        What predictions are scored by, as in `total_sobol`.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -68,12 +71,15 @@ class SelectSufficient(TableSelector):
     r2_ : float
         The share of the variance of y that a selection explains on rows that had no part in it. The
         elimination is redone in each of four folds. For classes, it is that of the Brier loss.
+    score_ : float
+        The same under the `loss`: the share of the null deviance, or the AUC.
     alternatives_ : dict of str to list of str
         From each column or group that is kept, to the dropped ones that could each take its place while
         the others stay. Those of `keep` come first and have none; the rest follow from the most needed down.
     path_ : dict of ndarray of shape (n_sizes,)
-        The curve of `plot`, by rising size: `n_features`, and the held-out `r2` of that set. The same rows
-        chose the sets, so these scores are kinder than `r2_`. No size counts copies or unusable columns.
+        The curve of `plot`, by rising size: `n_features`, and the held-out `r2` of that set, or under another
+        loss its `score`. The same rows chose the sets, so these are kinder than `score_`. No size counts
+        copies or unusable columns.
     reading_ : tuple of str
         How the table was read: the task, the rows used, and the columns.
     n_features_in_ : int
@@ -108,12 +114,13 @@ class SelectSufficient(TableSelector):
     """
 
     def __init__(
-        self, *, tolerance: float = 0.01, keep: Any = None, task: str = "auto",
+        self, *, tolerance: float = 0.01, keep: Any = None, loss: str = "squared_error", task: str = "auto",
         feature_groups: FeatureGroups = None, random_state: Any = None, n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
         self.tolerance = tolerance
         self.keep = keep
+        self.loss = loss
         self.task = task
         self.feature_groups = feature_groups
         self.random_state = random_state
@@ -127,7 +134,7 @@ class SelectSufficient(TableSelector):
         ----------
         X : table of shape (n_samples, n_features)
             A raw table, which is read as in `total_sobol`.
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), or Censored
             The response. Rows that have none are left out. Several outputs share one selection, and each
             counts by its variance.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -144,17 +151,20 @@ class SelectSufficient(TableSelector):
         X, problem = self._read(X, y, sample_weight, groups)
         units = make_units(problem.table.labels, self.feature_groups)
         forced = _forced_units(self.keep, problem.table.labels, units)
-        order, alternatives, worths, validated = choose(problem, units, forced, float(self.tolerance),
+        order, alternatives, scores, validated = choose(problem, units, forced, float(self.tolerance),
                                                         self.n_jobs, self.progress)
         support = ~units.outside(np.isin(np.arange(len(units.names)), order))
         warn([*validated.notes, *texts(free_text_doubts(X, np.flatnonzero(~support)))])
 
         names = units.names
-        sizes = sorted(worths)
+        sizes = sorted(scores)
         self.r2_ = float(validated.r2)
+        self.score_ = float(validated.score)
+        self._score_name = words_for(self.loss).score
         self.alternatives_ = {names[unit]: [names[other] for other in alternatives.get(unit, [])]
                               for unit in order}
-        self.path_ = {"n_features": np.array(sizes), "r2": np.array([worths[size] for size in sizes])}
+        key = "r2" if self.loss == DEFAULT_LOSS else "score"
+        self.path_ = {"n_features": np.array(sizes), key: np.array([scores[size] for size in sizes])}
         self.reading_ = validated.reading
         self._kept_names = [names[unit] for unit in order]  # two may be equal
         self.support_ = support
@@ -176,4 +186,5 @@ class SelectSufficient(TableSelector):
         from sobolmda._results.curves import draw_path  # loads matplotlib
 
         check_is_fitted(self, "support_")
-        return draw_path(self.path_["n_features"], self.path_["r2"], self._kept_names, self.r2_, ax)
+        sizes, scores = self.path_.values()
+        return draw_path(sizes, scores, self._kept_names, self.score_, ax, self._score_name)

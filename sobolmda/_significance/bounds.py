@@ -22,11 +22,11 @@ _LEARNT_SLOPES = 3  # that a model spends on a feature; each lowers the value by
 
 @dataclass(frozen=True)
 class Bounds:
-    """The ends of the intervals of one table. Its arrays are divided by the standard deviation of y."""
+    """The ends of the intervals of one table. Its losses are shares of the values' divisor."""
 
     rows: Rows
-    deviations: Array  # (row, target column): y less its mean
-    residuals: Array  # the same for the model of all features
+    divisor_parts: Array  # of each row, without its weight
+    residuals: Array  # (row, target column), of the model of all features; their squares are about losses
     level: float
 
     @cached_property
@@ -35,8 +35,8 @@ class Bounds:
 
     @cached_property
     def _variance_errors(self) -> Array:
-        """Each row's part in the relative error of Var(y)."""
-        return self._shares * (np.sum(self.deviations**2, axis=1) - 1)
+        """Each row's part in the relative error of the divisor."""
+        return self._shares * (self.divisor_parts - 1)
 
     def _margin(self, parts: Array) -> float:
         """Half the width of the interval of an estimate whose error is the sum of the rows' `parts`."""
@@ -61,11 +61,11 @@ class Bounds:
         parts -= root / 2 * (shares * (moments.squares / square - 1) + self._variance_errors)
         return root**2, max(root - self._margin(parts), 0) ** 2
 
-    def upper(self, value: float, reduced: Array) -> float:
-        """The upper end, from an estimate of the index and the residuals without the feature."""
-        rises = np.sum(reduced**2 - self.residuals**2, axis=1)
+    def ends(self, value: float, rises: Array) -> tuple[float, float]:
+        """Both ends around an estimate of the index, from each row's rise in loss, without its weight."""
         rise = self._shares @ rises
         margin = self._margin(self._shares * (rises - rise) - rise * self._variance_errors)
         least_margin = np.linalg.norm([self._margin(self._shares * column) for column in self.residuals.T])
         root = np.sqrt(value + _LEARNT_SLOPES * (least_margin / self._quantile) ** 2)
-        return float(root + max(margin / (2 * root or 1), least_margin)) ** 2
+        margin = max(margin / (2 * root or 1), float(least_margin))
+        return float(max(np.sqrt(value) - margin, 0)) ** 2, float(root + margin) ** 2

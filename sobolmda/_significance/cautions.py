@@ -69,7 +69,7 @@ _SIZEABLE = 0.01
 def mismatch_remarks(result: Importance, n_rows: int) -> Iterator[Note]:
     """Remarks on the lines whose value and p-value point different ways."""
     p_values = np.asarray(tested_p_values(result))
-    implied = special.chdtri(1, np.maximum(p_values, np.finfo(float).tiny)) * (1 - result.r2) / n_rows
+    implied = special.chdtri(1, np.maximum(p_values, np.finfo(float).tiny)) * (1 - result.score) / n_rows
     is_small = result.values < np.clip(_LEAST_OF_IMPLIED * implied, _PRINTED_AS_ZERO, _NEAR_ZERO)
     yield from note_about(is_small & (p_values < _ALPHA), "small value", REMARK,
                           "A value near 0 has a small p-value, for {0}. The test can see an effect that the "

@@ -39,8 +39,10 @@ class Guide:
         """Whether any of these features passed the screening."""
         return bool(np.isin(self.inputs.sources, features).any())
 
-    def changes(self, donors: Donors) -> Iterator[tuple[Array, Array]]:
-        """Some rows at a time, with the prediction less that after each redraw: (draw, row, target)."""
+    def changes(self, donors: Donors) -> Iterator[tuple[Array, Array, Array]]:
+        """Some rows at a time; the linked value less that after each redraw, (draw, row, target column);
+        and the divergence of the redraws' mean from the row's own.
+        """
         inputs = self.inputs
         n_draws = len(next(iter(donors.values())))
         redrawn = np.flatnonzero(np.isin(inputs.sources, list(donors)))
@@ -53,7 +55,16 @@ class Guide:
             mixed = inputs._replace(values=np.take_along_axis(inputs.values, origins, 1),
                                     ranks=np.take_along_axis(inputs.ranks, origins, 1))
             predicted = self.stack.predict(mixed).reshape(1 + n_draws, len(rows), -1)
-            yield rows, predicted[0] - predicted[1:]
+            changes = (predicted[0] - predicted[1:]) / self.stack.outcome.units
+            yield rows, changes, self._divergences(predicted)
+
+    def _divergences(self, predicted: Array) -> Array:
+        outcome = self.stack.outcome
+        means = outcome.means(predicted)
+        redrawn = means[1:].mean(axis=0)
+        even = Rows(np.ones(len(redrawn)), None, outcome.seed)
+        at_own, least = (outcome.loss.fitted.parts(redrawn, each, even) for each in (means[0], redrawn))
+        return np.maximum(np.sum(at_own - least, axis=1), 0)
 
 # %% ../../nbs/significance/05_guides.ipynb #c5
 N_PARTS = 4
@@ -85,7 +96,7 @@ class Moments(NamedTuple):
 
     products: Array  # e times h
     variances: Array  # of that product, if the row's own value were one more redraw
-    squares: Array  # an estimate of the square of h from endless redraws
+    squares: Array  # an estimate of the square of h from endless redraws; under a link, of its divergence
     is_guided: Array
 
 
@@ -96,12 +107,12 @@ def guided_moments(guides: Sequence[Guide], residuals: Array, donors: Donors) ->
     for guide in guides:
         if not guide.reads(np.array(list(donors))):
             continue
-        for rows, changes in guide.changes(donors):
+        for rows, changes, divergences in guide.changes(donors):
             excess = 1 + 1 / len(changes)  # of the variance of h, from so few redraws
             products = np.sum(changes * residuals[rows], axis=2)
             moments.products[rows] = products.mean(axis=0)
             moments.variances[rows] = products.var(axis=0, ddof=1) * excess
-            moments.squares[rows] = np.sum(changes.mean(axis=0) ** 2, axis=1) / excess
+            moments.squares[rows] = divergences / excess
         moments.is_guided[guide.rows] = moments.squares[guide.rows].any()
     return moments
 

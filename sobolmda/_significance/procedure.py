@@ -67,7 +67,7 @@ class _Tester:
     partners: Partners
     targets: Array  # (row, target column), each output in its own unit
     leverage: float  # of the models of those
-    scales: Array  # of each target column: from its output's own unit to standard deviations of y
+    scales: Array  # of each target column: the root of the factor from its output's losses to values
     bounds: Bounds
     guides: list[list[Guide]] = field(default_factory=list)  # of each output, for a second look
 
@@ -119,18 +119,20 @@ def _gain(additive: Additive, targets: Array, residuals: Array) -> float:
 def _make_tester(problem: TableProblem, full: list[HeldOut], ranking: Array, level: float) -> _Tester:
     """`full` has each output's predictions from all features. A row in a group has no known leverage."""
     table = problem.dependence
-    targets, deviations, residuals = np.zeros((3, *problem.response.targets.shape))
-    scales = np.zeros(targets.shape[1])
+    targets, residuals = np.zeros((2, *problem.response.targets.shape))
+    scales, units = np.zeros(targets.shape[1]), np.ones(targets.shape[1])
+    divisor_parts = np.zeros(len(targets))
     leverages = []
-    for (outcome, columns, scale, weight), held_out in zip(problem.outputs, full, strict=True):
+    for (outcome, columns, _, factor, weight), held_out in zip(problem.outputs, full, strict=True):
         targets[:, columns] = outcome.targets
-        deviations[:, columns] = outcome.deviations
-        residuals[:, columns] = outcome.targets - held_out.predictions
-        scales[columns] = scale * np.sqrt(weight / problem.response.variance)
+        residuals[:, columns] = outcome.residuals(held_out.predictions)
+        share = factor * weight / problem.criterion.divisor
+        scales[columns], units[columns] = np.sqrt(share), outcome.units
+        divisor_parts += share * outcome.loss.divisor_parts(outcome.targets, outcome).sum(axis=1)
         leverages.append(np.where(outcome.group_sizes == 1, held_out.leverages, 1).mean())
     additive = fit_additive(table.sampled, table.rows, ranking)
     partners = make_partners(table.sampled.basis, ranking, _gain(additive, targets, residuals))
-    bounds = Bounds(table.rows, scales * deviations, scales * residuals, level)
+    bounds = Bounds(table.rows, divisor_parts / table.rows.weights, scales / units * residuals, level)
     return _Tester(table, problem.outputs, additive, partners, targets, max(leverages), scales, bounds)
 
 # %% ../../nbs/significance/02_procedure.ipynb #c10
@@ -198,7 +200,7 @@ class Tests:
     @cached_property
     def _guided_tester(self) -> _Tester:
         problem = self.problem
-        parts = problem.dependence.rows.deal(N_PARTS, _GUIDES_STREAM)
+        parts = problem.rows.deal(N_PARTS, _GUIDES_STREAM)
         tasks = list(product(range(len(problem.outputs)), range(1, N_PARTS)))
         fitted = list(run_in_order(_fit_guide, (problem, parts), tasks, self.n_jobs, "threads"))
         guides: list[list[Guide]] = [[] for _ in problem.outputs]
@@ -241,7 +243,8 @@ class Tests:
             if names or not is_measured:
                 self._findings[key] = _Finding()
         largest = np.asarray(result.per_output).max(axis=1)
-        stands_out = exceed_chance(largest, max(1 - result.r2, 0), reduced.shape[1])
+        n_rows = reduced.shape[1] * self.problem.criterion.efficiency
+        stands_out = exceed_chance(largest, max(1 - result.score, 0), n_rows)
         is_new = np.array([key not in self._findings for key in keys])
 
         once = np.flatnonzero(is_new & ~stands_out & self._is_promising(asked))
@@ -253,14 +256,27 @@ class Tests:
             self._look(_Tester.look_again, self._guided_tester, [tasks[number] for number in again])
         return [self._findings.get(key) for key in keys]
 
+    @cached_property
+    def _full_losses(self) -> list[Array]:
+        return [each.outcome.asked_losses(each.full.predictions) for each in self._predictors]
+
+    def _rises(self, residuals: Array) -> Array:
+        """Each row's rise in loss without its weight, from the residuals without a set."""
+        rises = np.zeros(len(residuals))
+        for (outcome, columns, *_), full in zip(self.problem.outputs, self._full_losses, strict=True):
+            losses = outcome.asked_losses(outcome.predictions(outcome.targets - residuals[:, columns]))
+            rises += (losses - full) @ self._tester.scales[columns] ** 2 / outcome.weights
+        return rises
+
     def _with_findings(self, result: Importance, findings: list[_Finding], reduced: Array) -> Importance:
-        tester = self._tester
-        upper = np.zeros(len(result))
+        p_values, found, lower, is_doubted = map(np.array, zip(*findings, strict=True))
+        has_floodgate = self.problem.criterion.loss.is_by_row
+        values = np.maximum(result.values, found * has_floodgate)
+        ends = np.zeros((len(result), 2))
         for number in np.flatnonzero(np.asarray(result.measured)):
             if not result.determined_by[number]:
-                value = max(result.values[number], findings[number].found)
-                upper[number] = tester.bounds.upper(value, tester.scales * reduced[number])
-        p_values, _, lower, is_doubted = map(np.array, zip(*findings, strict=True))
+                ends[number] = self._tester.bounds.ends(values[number], self._rises(reduced[number]))
+        lower, upper = lower if has_floodgate else ends[:, 0], ends[:, 1]
         result = replace(result, p_values=p_values, lower=np.minimum(lower, result.values),
                          upper=np.maximum(np.minimum(upper, 1), result.values))
         return _with_doubts(result, self.problem.dependence, is_doubted)

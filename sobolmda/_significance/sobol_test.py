@@ -21,6 +21,7 @@ def sobol_test(
     y: Any,
     *,
     level: float = 0.95,
+    loss: str = "squared_error",
     task: str = "auto",
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
@@ -39,10 +40,13 @@ def sobol_test(
     ----------
     X : table of shape (n_samples, n_features)
         A raw table, which is read as in `total_sobol`.
-    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs), or Censored
         The response. Rows that have none are left out.
     level : float, default=0.95
         The level of the intervals, between 0 and 1.
+    loss : {"squared_error", "log_loss", "poisson", "auc"}, default="squared_error"
+        "log_loss" suits classes, and "poisson" counts, or rates with their exposure as `sample_weight`.
+        Values are then shares of the null deviance. With "auc", for two classes, they are differences in AUC.
     task : {"auto", "regression", "classification"}, default="auto"
         By default numbers in y mean regression; labels, booleans or a categorical type mean classes.
     feature_groups : mapping, default=None
@@ -95,7 +99,7 @@ def sobol_test(
     check_share(level, "level", 0.95)
     seed = draw_seed(random_state)
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs,
-                                   TEST_BYTES)
+                                   TEST_BYTES, loss)
 
     def test(part: TableProblem) -> Importance:
         return Tests(part, level, n_jobs, progress).run(asked, feature_groups is not None, per_row)
