@@ -96,6 +96,9 @@ def apply_maps(maps: list[ScaleMap], predicted: Array) -> Array:
     return predicted
 
 
+_FOR_QUANTILES = "If the model predicts a quantile, and not the mean, pass its pinball loss as loss."
+
+
 def describe_maps(maps: list[ScaleMap], response: Response, is_applied: bool) -> Iterator[Note]:
     """The doubts about predictions that have these maps, which were applied or not."""
     for found in maps:
@@ -104,7 +107,7 @@ def describe_maps(maps: list[ScaleMap], response: Response, is_applied: bool) ->
             yield Note(OTHER_SCALE, LASTING,
                        f"The predictions follow {y}, but are off by {found.offset * response.unit:+.3g} on "
                        "average, which lowers R2. Check that y has the scale and the population of the fit. "
-                       "A model of a quantile needs its own loss, as a function in loss=.")
+                       f"{_FOR_QUANTILES}")
             continue
         sequel = "The mapped predictions were measured. If you know the map, pass a function that applies it."
         if not is_applied:
@@ -112,4 +115,4 @@ def describe_maps(maps: list[ScaleMap], response: Response, is_applied: bool) ->
         yield Note(OTHER_SCALE, LASTING,
                    f"The predictions follow {y} on another scale, as scores, logits, logarithms, rates and "
                    f"the probabilities of weighted classes do. Their R2 is {found.r2:.3f}, and "
-                   f"{found.mapped_r2:.3f} once mapped to the scale of y. {sequel}")
+                   f"{found.mapped_r2:.3f} once mapped to the scale of y. {sequel} {_FOR_QUANTILES}")

@@ -102,7 +102,7 @@ class Censored:
     --------
     >>> from sobolmda import Censored
     >>> Censored([2, 3, 6, 8], [1, 0, 1, 0], horizon=5)
-    Censored(by the horizon of 5: 1 had the event, 1 censored, 2 still at risk)
+    Censored(at the horizon of 5: 1 had the event, 1 censored, 2 still at risk)
     """
 
     def __init__(self, time: Any, event: Any, *, horizon: Any) -> None:
@@ -154,7 +154,7 @@ class Censored:
         return self.__dict__ | {"_indexed": {}}
 
     def __repr__(self) -> str:
-        return f"Censored({_describe_kinds(self)})"
+        return f"Censored(at {_describe_kinds(self)})"
 
 
 def kinds_of(y: Censored) -> tuple[Array, Array, Array]:
@@ -167,13 +167,13 @@ def kinds_of(y: Censored) -> tuple[Array, Array, Array]:
 
 def _describe_kinds(y: Censored) -> str:
     n_events, n_censored, n_at_risk = (kind.sum() for kind in kinds_of(y))
-    return (f"by the horizon of {y.horizon:g}{y._unit}: {n_events:,} had the event, {n_censored:,} censored, "
+    return (f"the horizon of {y.horizon:g}{y._unit}: {n_events:,} had the event, {n_censored:,} censored, "
             f"{n_at_risk:,} still at risk")
 
 
 def describe_task(y: Censored) -> str:
     """The first line of a result's `reading`."""
-    return f"Task: who passes without the event? Rows {_describe_kinds(y)}."
+    return f"Task: who passes {_describe_kinds(y)}."
 
 
 def not_known_to_fail(y: Censored) -> Array:

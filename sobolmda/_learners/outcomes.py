@@ -55,8 +55,11 @@ class Outcome(Rows):
         return self.units * self.loss.fitted.link(means) if self.has_link else means
 
     def means(self, predictions: Array) -> Array:
-        """Predictions, on the scale of the targets."""
-        return self.loss.fitted.inverse(predictions / self.units) if self.has_link else predictions
+        """Predictions, on the scale of the targets. Under a link, the mean has one row's say in them."""
+        if not self.has_link:
+            return predictions
+        means = self.loss.fitted.inverse(predictions / self.units)
+        return means + (self.mean - means) / len(self.weights)
 
     def residuals(self, predictions: Array) -> Array:
         """The targets less the predicted means."""
@@ -132,8 +135,12 @@ class Outcome(Rows):
         return self.loss.fitted.score(self.targets, self.means(predictions), self)
 
     def asked_losses(self, predictions: Array) -> Array:
-        """The same for the loss that was asked for. No held-out ranking counts as worse than none."""
-        losses = self.loss.parts(self.targets, self.means(predictions), self)
+        """The same for the loss that was asked for."""
+        return self.asked_losses_of_means(self.means(predictions))
+
+    def asked_losses_of_means(self, means: Array) -> Array:
+        """The same, from means. No held-out ranking counts as worse than none."""
+        losses = self.loss.parts(self.targets, means, self)
         if self.loss.is_by_row:
             return losses
         return min(losses, self.loss.parts(self.targets, self.baseline, self), key=np.sum)

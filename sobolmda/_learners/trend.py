@@ -20,7 +20,7 @@ from .._inputs.feature_groups import membership
 from .._inputs.tables import Array
 from .basis import N_WAVES, Basis, Sampled, Term, make_basis
 from .learner import HeldOut, Learner, Model, Task
-from .newton import fit_through_link
+from .newton import best_of, fit_through_link
 from .outcomes import Outcome
 from .ridge import Ridge, fit_ridge
 from .terms import Candidates, find_terms, make_candidates
@@ -107,7 +107,7 @@ class _TrendModel(Model):
     basis: Basis
     formula: Formula
     ridge: Ridge
-    charge: float  # the factor on the residuals
+    charges: Array  # the factor on each row's residuals
 
     def predict(self, inputs: Inputs) -> Array:
         return np.clip(self.formula.predict(replace(self.basis, inputs=inputs)), *self.ridge.outcome.bounds)
@@ -117,8 +117,8 @@ class _TrendModel(Model):
         taken = sparse.csr_array(sets @ membership(reads, sets.shape[1]).T)
         lost = np.split(taken.indices, taken.indptr[1:-1])
         projected = self.ridge.project([terms for terms in lost if len(terms)])
-        projected *= self.charge
-        projected -= (self.charge - 1) * self.ridge.outcome.targets
+        projected *= self.charges
+        projected -= (self.charges - 1) * self.ridge.outcome.targets
         each = iter(projected)
         return [next(each) if len(terms) else self.held_out.predictions for terms in lost]
 
@@ -128,26 +128,26 @@ class _TrendModel(Model):
         return np.where(is_found, np.inf, 0)
 
 
-def _fit_terms(sampled: Sampled, found: list[Term], blocks: list[Array], outcome: Outcome) -> _TrendModel:
-    formula, ridge = _regress(sampled, found, blocks, outcome)
-    predictions, leverages = ridge.held_out(outcome.batches)
-    charge = math.exp(_COST_OF_A_SEARCH * len(found) / len(leverages))
-    charged = charge * predictions - (charge - 1) * outcome.targets
-    held_out = HeldOut(charged, 1 - (1 - leverages) / charge**2)
-    return _TrendModel(held_out, sampled.basis, formula, ridge, charge)
+def _fit_terms(
+    sampled: Sampled, found: list[Term], blocks: list[Array], outcome: Outcome, working: Outcome
+) -> _TrendModel:
+    """One regression on the `working` form of an outcome."""
+    formula, ridge = _regress(sampled, found, blocks, working)
+    predictions, leverages = ridge.held_out(working.batches)
+    typical = math.expm1(_COST_OF_A_SEARCH * len(found) / len(leverages))
+    charges = 1 + typical * (working.weights / outcome.weights)[:, None]
+    charged = charges * predictions - (charges - 1) * working.targets
+    held_out = HeldOut(charged, 1 - (1 - leverages) / charges[:, 0] ** 2)
+    return _TrendModel(held_out, sampled.basis, formula, ridge, charges)
 
 
 def _search(sampled: Sampled, candidates: Candidates, outcome: Outcome, given: list[Term]) -> list[Term]:
     return find_terms(candidates, outcome.targets[sampled.rows], outcome.weights[sampled.rows], given).terms
 
 
-def _settle(sampled: Sampled, found: list[Term], outcome: Outcome, start: Array) -> Array:
-    """The predictions of some terms alone, through the link."""
-    fit = partial(_fit_terms, sampled, found, [np.array([], int)])
-    return fit_through_link(fit, outcome, start).held_out.predictions
-
-
-_MOST_FULL_STEPS = 3  # with the penalised blocks
+def _settle(sampled: Sampled, found: list[Term], outcome: Outcome, start: Array) -> _TrendModel:
+    """Some terms alone, through the link."""
+    return fit_through_link(partial(_fit_terms, sampled, found, [np.array([], int)], outcome), outcome, start)
 
 
 class Trend(Learner):
@@ -158,12 +158,15 @@ class Trend(Learner):
         sampled = make_basis(task.inputs, outcome.seed, is_fine=True)
         candidates = make_candidates(sampled, outcome)
         given = sampled.basis.translate(task.start.formula.found, task.start.basis) if task.start else []
-        point = outcome.baseline
-        if outcome.has_link:
-            pilot = given or _search(sampled, candidates, outcome.around(point), [])
-            point = _settle(sampled, pilot, outcome, point)
-        found = _search(sampled, candidates, outcome.around(point), given)
-        if outcome.has_link and found != pilot:
-            point = _settle(sampled, found, outcome, point)
         blocks = penalised_blocks(sampled.basis, candidates.is_allowed, count_room(len(outcome.weights)))
-        return fit_through_link(partial(_fit_terms, sampled, found, blocks), outcome, point, _MOST_FULL_STEPS)
+        if not outcome.has_link:
+            return _fit_terms(sampled, _search(sampled, candidates, outcome, given), blocks, outcome, outcome)
+
+        pilot = given or _search(sampled, candidates, outcome.around(outcome.baseline), [])
+        model = _settle(sampled, pilot, outcome, outcome.baseline)
+        given = given or [term for term in pilot if len(term) == 1 and candidates.is_plain[term[0]]]
+        found = _search(sampled, candidates, outcome.around(model.held_out.predictions), given)
+        if found != pilot:
+            model = best_of([_settle(sampled, found, outcome, model.held_out.predictions), model], outcome)
+        working = outcome.around(model.held_out.predictions)
+        return best_of([_fit_terms(sampled, model.formula.found, blocks, outcome, working), model], outcome)

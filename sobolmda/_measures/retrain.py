@@ -211,4 +211,4 @@ def retrain_mda(
         doubts += map(Note.for_call_with_groups, about_rows)
     result = make_result(scores, response, grouping.names, "Retraining", doubts,
                          is_resampled=any(map(resamples, parts)), groups=sample.numbered_groups())
-    return replace(result, reading=(*criterion.describe(), *reading))
+    return replace(result, reading=(*reading, *criterion.describe()))

@@ -79,7 +79,7 @@ def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Im
     per_output = np.zeros((len(first), len(whole.response.output_names)))
     notes = list(whole.table.doubts)
     about_loss = whole.criterion.describe()
-    reading = [*about_loss, *whole.table.reading]
+    reading = [*whole.table.reading, *about_loss]
     for own, name, result in zip(places, names, results, strict=True):
         per_output[:, own] = result.per_output
         notes += [note.after(f"{name}: ") for note in notes_of(result)]

@@ -154,7 +154,7 @@ def make_table_problem(
     criterion = make_criterion(response, loss, "pass task='classification'")
     outputs, about_copies = split_outputs(criterion, get_X, used_groups, seed)
     dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs))
-    reading = (*criterion.describe(), *table.reading, *(lines or about_copies))
+    reading = (*table.reading, *criterion.describe(), *(lines or about_copies))
     return TableProblem(table, criterion, groups, outputs, dependence, reading)
 
 

@@ -264,7 +264,7 @@ class Tests:
         """Each row's rise in loss without its weight, from the residuals without a set."""
         rises = np.zeros(len(residuals))
         for (outcome, columns, *_), full in zip(self.problem.outputs, self._full_losses, strict=True):
-            losses = outcome.asked_losses(outcome.predictions(outcome.targets - residuals[:, columns]))
+            losses = outcome.asked_losses_of_means(outcome.targets - residuals[:, columns])
             rises += (losses - full) @ self._tester.scales[columns] ** 2 / outcome.weights
         return rises
 
