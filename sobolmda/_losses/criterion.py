@@ -58,36 +58,40 @@ class Criterion:
         """A user's predictions of the response's target columns, as the loss takes them."""
         return predicted if self.is_squared else self.response.offset + self.response.unit * predicted
 
-    def _is_impossible(self, means: Array) -> tuple[Array, Array]:
-        """Masks of the means that are too low for a deviance, and of those that are too high."""
-        return means <= self.response.rounding * self.response.unit, (means >= 1) & self.loss.needs_classes
+    def _possible(self, means: Array) -> Array:
+        """Means that a deviance can take."""
+        least = (1 if self.loss.needs_classes else self.baseline[0]) / (2 * len(self.targets))
+        means = np.where(means <= self._rounding, least, means)
+        return np.where(means >= 1, 1 - least, means) if self.loss.needs_classes else means
+
+    @property
+    def _rounding(self) -> float:
+        """That of a mean, on its way through the response's targets."""
+        return self.response.rounding * self.response.unit
 
     def parts(self, means: Array, rows: Any = slice(None)) -> Array:
         """The weighted loss of some rows, from their means: (row, target column)."""
         targets, weights = self.targets[rows], self.rows.weights[rows]
         if not weights.any():
             return np.zeros(targets.shape)
-        if self.loss.has_link:
-            is_low, is_high = self._is_impossible(means)
-            least = (1 if self.loss.needs_classes else self.baseline[0]) / (2 * len(self.targets))
-            means = np.where(is_low, least, np.where(is_high, 1 - least, means))
+        means = self._possible(means) if self.loss.has_link else means
         own = Rows(weights / weights.mean(), None, seed=0)
         parts = [self.loss.parts(targets[:, each], means[:, each], own) for each in self.response.outputs]
         return weights.mean() * np.hstack(parts)
 
     def doubts(self, means: Array, rows: Any = slice(None)) -> Iterator[Note]:
         """Doubts about a user's model whose means of some rows do not suit the loss."""
+        is_off = np.abs(means - self.targets[rows]) > self._rounding
         if self.loss.has_link:
-            is_low, is_high = self._is_impossible(means)
-            targets = self.targets[rows]
-            n_wrong = np.any(is_low & (targets > 0) | is_high & (targets < 1), axis=1).sum()
+            n_wrong = np.any(is_off & (self._possible(means) != means), axis=1).sum()
             if n_wrong:
+                limits = "0 or 1" if self.loss.needs_classes else "0"
                 yield Note("impossible", DOUBT,
-                           f"The model calls what happened impossible in {counted(n_wrong, 'row')}, by a "
-                           "chance or a rate of 0 or less. That has an infinite loss, so it was raised a "
-                           "little, and the values depend on how much. Calibrate the model, or fit it under "
-                           "this loss.")
-        elif not self.loss.is_by_row and np.isin(means, [0, 1]).all() and (means != self.targets[rows]).any():
+                           f"The model's prediction is impossible in {counted(n_wrong, 'row')}: it is "
+                           f"{limits} and wrong, or lies beyond. That has no finite loss, so it was moved "
+                           "just inside, and the values depend on how far. Calibrate the model, or fit it "
+                           "under this loss.")
+        elif not self.loss.is_by_row and np.isin(means, [0, 1]).all() and is_off.any():
             yield Note("votes", DOUBT,
                        "The model gives only votes of 0 and 1, which hide its ranking, so its AUC is too "
                        "low. Pass one with predict_proba, or to conditional_mda its decision_function.")
