@@ -48,8 +48,8 @@ class Cohort(NamedTuple):
         return dummies.fillna(dummies.median()).to_numpy()
 
 
-def _bundled(load: Callable[[], Any], horizon: float, leaks: tuple[str, ...] = ()) -> Cohort:
-    X, y = load()
+def _bundled(load: Callable[[], Any], horizon: float, leaks: tuple[str, ...] = (), step: int = 1) -> Cohort:
+    X, y = (each[::step] for each in load())
     event, days = (y[field] for field in y.dtype.names)
     return Cohort(X.drop(columns=list(leaks)), days, event, horizon)
 
@@ -64,7 +64,7 @@ COHORTS: dict[str, Callable[[], Cohort]] = {
     "heart attack": lambda: _bundled(datasets.load_whas500, 3 * YEAR),
     "breast cancer, Germany": lambda: _bundled(datasets.load_gbsg2, 4 * YEAR),
     "breast cancer, Rotterdam": _rotterdam,
-    "light chains": lambda: _bundled(datasets.load_flchain, 10 * YEAR, ("chapter",)),
+    "light chains": lambda: _bundled(datasets.load_flchain, 10 * YEAR, ("chapter",), step=3),
 }
 
 

@@ -41,6 +41,7 @@ def values(X, y, **options):
     return total_sobol(X, y, random_state=0, **options).values
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", outcomes.COHORTS)
 def test_the_pseudo_outcome_has_the_chance_of_passing_as_its_mean(name):
     X, y, _ = outcomes.draw_cohort(name, 6000, seed=0)
@@ -49,6 +50,7 @@ def test_the_pseudo_outcome_has_the_chance_of_passing_as_its_mean(name):
     assert np.abs(np.linalg.lstsq(np.c_[np.ones(len(X)), X], errors, rcond=None)[0]).max() < 0.04
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("loss", ["squared_error", "log_loss", "auc"])
 def test_intervals_hold_the_index(loss):
     X, y, _ = outcomes.draw_cohort("crossing", 2500, seed=0)

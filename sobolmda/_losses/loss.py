@@ -26,6 +26,11 @@ class Words(NamedTuple):
     blind_score: float = 0.0  # that of the baseline
     explained: str = "D2"  # the name of the score's lead over that
 
+    @property
+    def a_score(self) -> str:
+        """The name of the score, after its article."""
+        return f"{'a' if self.score == 'D2' else 'an'} {self.score}"
+
 
 WORDS = {
     DEFAULT_LOSS: Words("", "R2", explained="R2"),

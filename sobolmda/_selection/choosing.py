@@ -139,9 +139,9 @@ def _loss_doubts(validated: Importance, gaps: Array, tolerance: float) -> Iterat
     full = explained(validated) + gaps.sum()
     margin = _MARGIN_Z * np.linalg.norm(gaps)
     if full > 0 and gaps.sum() - margin > tolerance * full + _LEAST_LOST:
-        name, score = words_for(validated.loss).score, validated.score
+        a_score, score = words_for(validated.loss).a_score, validated.score
         yield Note("accuracy lost", DOUBT,
-                   f"On unseen rows a selection's {name} is {score:.3f}, and that of all columns "
+                   f"On unseen rows a selection has {a_score} of {score:.3f}, and all columns "
                    f"{score + gaps.sum():.3f}. The signal is spread over more weak columns than these rows "
                    "can pick out. Keep all columns, join them in feature_groups, or get more rows.")
 

@@ -106,12 +106,12 @@ def _loss_doubts(judge: _Judge, support: Array, result: Importance) -> Iterator[
         return
     lost = min(judge.value(np.flatnonzero(~support)), full) if support.any() else full
     if lost > max(_MOST_LOST * full, _LEAST_LOST):
-        name, score = words_for(result.loss).score, result.score
+        a_score, score = words_for(result.loss).a_score, result.score
         yield Note("accuracy lost", DOUBT,
-                   f"The {name} of the kept columns is {score - lost:.3f}, and that of all {score:.3f}. The "
-                   "rest lies in columns that replace each other, or that are each too weak to pass. Join "
-                   "such columns in feature_groups, raise fdr, or use SelectSufficient, which keeps the "
-                   "accuracy.")
+                   f"The columns that are kept have {a_score} of {score - lost:.3f}, and all of them "
+                   f"{score:.3f}. The rest lies in columns that replace each other, or that are each too "
+                   "weak to pass. Join such columns in feature_groups, raise fdr, or use SelectSufficient, "
+                   "which keeps the accuracy.")
 
 # %% ../../nbs/selection/03_significant.ipynb #cb8d7766
 class SelectSignificant(TableSelector):
