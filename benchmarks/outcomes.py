@@ -25,6 +25,7 @@ TUNING: dict[str, Effect] = {
     "curved": lambda x: 1.2 * np.sin(1.5 * x[0]) + np.abs(x[2]) + 0.8 * np.tanh(x[3]) * np.sign(x[4]),
     "rule": lambda x: 3.0 * ((x[0] > 0.5) & (x[2] > 0)) + 0.3 * x[3],
     "weak": lambda x: 0.35 * x[0] + 0.2 * x[2],
+    "flags": lambda x: 1.5 * (x[2] > 0) + 0.8 * (x[3] > 0),  # the table has only the signs
 }
 SET_ASIDE: dict[str, Effect] = {
     "strong": lambda x: 1.6 * x[0] + 1.1 * x[2] - 0.6 * x[3],
@@ -128,6 +129,8 @@ def draw(problem: str, loss: str, n_rows: int, seed: int) -> Sample:
     rng = np.random.default_rng(seed)
     x = draw_columns(n_rows, rng)
     mean = _mean_of(problem, loss == "poisson")(x)
+    if problem == "flags":
+        x = np.sign(x)
     if loss == "poisson":
         exposures = rng.uniform(LEAST_EXPOSURE, 1, n_rows)
         return Sample(x.T, rng.poisson(exposures * mean) / exposures, exposures)

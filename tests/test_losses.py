@@ -7,6 +7,7 @@ import numpy as np
 import outcomes
 import pandas as pd
 import pytest
+from scipy import special
 from sklearn import metrics
 from sklearn.base import clone
 from sklearn.datasets import load_breast_cancer, load_iris
@@ -115,6 +116,16 @@ def test_the_auc_of_the_only_column_that_matters_falls_to_a_half():
     X, y = sample("auc", 2000)
     result = total_sobol(X[:, [0, 2]], y, loss="auc", random_state=0)
     assert result.values[0] == pytest.approx(metrics.roc_auc_score(y, X[:, 0]) - 0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("n_levels", [2, 6])
+def test_rows_with_the_same_columns_tie_in_the_auc(n_levels):
+    X, y = sample("auc", 2000)
+    X = np.floor(n_levels * special.ndtr(X[:, :2]))
+    result = total_sobol(X, y, loss="auc", random_state=0)
+    assert result.score == pytest.approx(metrics.roc_auc_score(y, X @ [1.2, 0.8]), abs=0.01)
+    alone = [metrics.roc_auc_score(y, column) for column in X.T[::-1]]
+    assert result.score - result.values == pytest.approx(alone, abs=0.01)
 
 
 @pytest.mark.long

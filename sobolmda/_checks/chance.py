@@ -38,7 +38,8 @@ def _is_beyond_chance(scores: Scores, response: Response, groups: Array | None) 
             return True
     else:
         gains = (criterion.parts(criterion.baseline) - scores.errors)[scored] @ criterion.column_weights
-        if gains.sum() > special.ndtri(_QUANTILE) * np.linalg.norm(rows.sum_by_group(gains)):
+        margin = special.ndtri(_QUANTILE) * np.linalg.norm(rows.sum_by_group(gains))
+        if gains.sum() > margin + math.sqrt(_CONSTANT) * criterion.divisor:
             return True
     roots = np.sqrt(rows.weights[:, None] * response.column_weights / response.variance)
     y = response.targets[scored]

@@ -154,7 +154,7 @@ class Censored:
         return self.__dict__ | {"_indexed": {}}
 
     def __repr__(self) -> str:
-        return f"Censored(at {_describe_kinds(self)})"
+        return f"Censored(at the horizon of {self.horizon:g}{self._unit}: {_describe_kinds(self)})"
 
 
 def kinds_of(y: Censored) -> tuple[Array, Array, Array]:
@@ -167,13 +167,12 @@ def kinds_of(y: Censored) -> tuple[Array, Array, Array]:
 
 def _describe_kinds(y: Censored) -> str:
     n_events, n_censored, n_at_risk = (kind.sum() for kind in kinds_of(y))
-    return (f"the horizon of {y.horizon:g}{y._unit}: {n_events:,} had the event, {n_censored:,} censored, "
-            f"{n_at_risk:,} still at risk")
+    return f"{n_events:,} had the event, {n_censored:,} censored, {n_at_risk:,} still at risk"
 
 
 def describe_task(y: Censored) -> str:
     """The first line of a result's `reading`."""
-    return f"Task: who passes {_describe_kinds(y)}."
+    return f"Task: who passes the horizon of {y.horizon:g}{y._unit}? By then: {_describe_kinds(y)}."
 
 
 def not_known_to_fail(y: Censored) -> Array:

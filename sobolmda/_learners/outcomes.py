@@ -136,14 +136,7 @@ class Outcome(Rows):
 
     def asked_losses(self, predictions: Array) -> Array:
         """The same for the loss that was asked for."""
-        return self.asked_losses_of_means(self.means(predictions))
-
-    def asked_losses_of_means(self, means: Array) -> Array:
-        """The same, from means. No held-out ranking counts as worse than none."""
-        losses = self.loss.parts(self.targets, means, self)
-        if self.loss.is_by_row:
-            return losses
-        return min(losses, self.loss.parts(self.targets, self.baseline, self), key=np.sum)
+        return self.loss.held_out_parts(self.targets, self.means(predictions), self)
 
     def exchange_rate(self, predictions: Array) -> float:
         """What some predictions gain on the baseline in that loss, for each unit in the learners' own."""

@@ -7,6 +7,7 @@ __all__ = ['AUC']
 
 # %% ../../nbs/losses/03_auc.ipynb #43838114
 import numpy as np
+from scipy import optimize
 
 from .._inputs.rows import Rows
 from .._inputs.tables import Array
@@ -18,6 +19,26 @@ def _shares_below(ranks: Array, shares: Array) -> Array:
     """For each row, the shares of the rows that rank below it, and half of those that tie with it."""
     by_rank = np.bincount(ranks, shares)
     return (by_rank.cumsum() - by_rank / 2)[ranks]
+
+
+_LEAST_Z = 3  # standard errors
+
+
+def _with_ties_restored(targets: Array, means: Array, weights: Array) -> Array:
+    """The ranks of the means, with one rank for each stretch that is clearly in the wrong order."""
+    ranks = np.unique(means, return_inverse=True)[1]
+    sizes = np.bincount(ranks, weights)
+    fit = optimize.isotonic_regression(np.bincount(ranks, weights * targets) / sizes, weights=sizes)
+    stretches = fit.blocks.searchsorted(ranks, side="right") - 1
+
+    def averaged(values: Array) -> Array:
+        return (np.bincount(stretches, weights * values) / fit.weights)[stretches]
+
+    places, residuals = ranks - averaged(ranks), targets - fit.x[ranks]
+    products = np.bincount(stretches, weights * places * residuals)
+    variances = np.bincount(stretches, (weights * places) ** 2 * averaged(residuals**2))
+    is_reversed = products < -_LEAST_Z * np.sqrt(variances)
+    return np.where(is_reversed[stretches], fit.blocks[stretches], ranks)
 
 
 class AUC(Loss):
@@ -38,6 +59,10 @@ class AUC(Loss):
         area = cases @ below
         influences = len(ranks) * (cases * (below - area) + controls * (above - area))
         return (rows.weights * (1 - area) - influences)[:, None]
+
+    def held_out_parts(self, targets: Array, means: Array, rows: Rows) -> Array:
+        ranks = _with_ties_restored(targets[:, 0], means[:, 0], rows.weights)[:, None]
+        return min(self.parts(targets, ranks, rows), rows.weights[:, None] / 2, key=np.sum)
 
     def divisor_parts(self, targets: Array, rows: Rows) -> Array:
         return rows.weights[:, None]

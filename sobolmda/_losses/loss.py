@@ -67,6 +67,10 @@ class Loss(ABC):
         """The error, summed over the target columns."""
         return float(self.parts(targets, means, rows).sum() / len(targets))
 
+    def held_out_parts(self, targets: Array, means: Array, rows: Rows) -> Array:
+        """The same as `parts`, where each row's mean comes from a fit without that row."""
+        return self.parts(targets, means, rows)
+
     def divisor_parts(self, targets: Array, rows: Rows) -> Array:
         """Each row's part in what the values are divided by."""
         return self.parts(targets, self.baseline(targets, rows), rows)

@@ -137,7 +137,7 @@ def fill_in(
     excess = float(np.average(pseudo * (pseudo - 1), weights=rows.weights))
     lines = [f"Censoring: allowing for it, {passing:.1%} pass."]
     floored = (f"{n_floored:,} of {len(y):,} rows had under a {_LEAST_FOLLOWED:.0%} chance to be followed to "
-               "the horizon. It was raised to that, so for them the result leans on a model of the event.")
+               "the horizon. For them, the result leans on a model of the event.")
     doubts = []
     if n_floored > _MANY_FLOORED * len(y):
         doubts.append(Note("short follow-up", DOUBT, f"{floored} An earlier horizon is safer."))

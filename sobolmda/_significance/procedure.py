@@ -264,7 +264,8 @@ class Tests:
         """Each row's rise in loss without its weight, from the residuals without a set."""
         rises = np.zeros(len(residuals))
         for (outcome, columns, *_), full in zip(self.problem.outputs, self._full_losses, strict=True):
-            losses = outcome.asked_losses_of_means(outcome.targets - residuals[:, columns])
+            means = outcome.targets - residuals[:, columns]
+            losses = outcome.loss.held_out_parts(outcome.targets, means, outcome)
             rises += (losses - full) @ self._tester.scales[columns] ** 2 / outcome.weights
         return rises
 
