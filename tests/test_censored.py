@@ -119,6 +119,12 @@ def test_copies_of_a_row_do_not_predict_each_other(cohort):
     assert result.values[1:].max() < 0.03 and sum(line.startswith("Copies") for line in result.reading) == 1
 
 
+def test_a_table_that_is_sorted_by_the_outcome_gets_no_doubt(cohort):
+    X, time, event = cohort
+    for order in (np.argsort(time), np.lexsort((time, event))):
+        assert not total_sobol(X[order], Censored(time, event, horizon=5)[order], random_state=0).notes
+
+
 def test_scikit_learn_can_split_it(cohort):
     X, time, event = cohort
     train, _, y, _ = train_test_split(np.c_[X, time], Censored(time, event, horizon=5), random_state=0)

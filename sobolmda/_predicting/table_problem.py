@@ -109,11 +109,14 @@ class TableProblem:
         """If the groups that were used only hold copies, the distinct rows may still be dependent."""
         get_X = partial(one_number_each, self.table.columns)
         used = self.outputs[0].outcome.groups
+        response, seen = self.response, self.table.follow_up
+        if seen is not None and response.excess:  # a table may be sorted by these, and not by what we fill in
+            response = replace(response, targets=np.c_[np.minimum(seen.time / seen.horizon, 1), seen.event])
         if self.groups is None and used is not None:
             rows = np.unique(used, return_index=True)[1]
-            targets = self.response.targets[rows]
+            targets = response.targets[rows]
             return list(neighbour_doubts(lambda: get_X()[rows], targets, scores.residuals[rows]))
-        return row_doubts(lambda rows: get_X()[rows], scores, self.response, used)
+        return row_doubts(lambda rows: get_X()[rows], scores, response, used)
 
     def determined_by(self, grouping: Grouping) -> tuple[tuple[str, ...], ...]:
         """For each set, the names of the columns that were found to determine it."""
