@@ -153,6 +153,17 @@ def test_classes_that_are_nearly_separable_get_an_honest_score(load):
     assert 0.8 < result.score < 0.92 and result.reading[0].startswith("Task: classification")
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(8))
+def test_rows_of_high_leverage_leave_the_values_finite_shares(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(3, (400, 3))
+    exposures = rng.lognormal(0, 2, 400)
+    counts = rng.poisson(exposures * np.exp(np.minimum(np.abs(X[:, 0]), 5) + np.sin(2 * X[:, 1]) - 3))
+    result = total_sobol(X, counts / exposures, loss="poisson", sample_weight=exposures, random_state=0)
+    assert 0.2 < result.values[0] < 1 and result.values[2] < 0.1 and 0 < result.score < 1
+
+
 def test_a_count_has_the_same_values_in_any_unit_of_exposure():
     X, counts = sample("poisson")
     exposures = np.linspace(0.5, 2, len(X))

@@ -47,10 +47,12 @@ def _likely_hiders(predictor: Predictor, outcome: Outcome, suspects: range) -> l
 def _own_losses(outcome: Outcome, held_out: HeldOut) -> Array:
     """The losses, less the part that is the model's own estimation error: (row, target column)."""
     predictions, leverages = held_out
-    if outcome.loss.is_by_row:
-        shrinkage = 1 - np.sqrt(1 - leverages[:, None])
-        predictions = predictions + shrinkage * (outcome.around(predictions).targets - predictions)
-    return outcome.asked_losses(predictions)
+    if not outcome.loss.is_by_row:
+        return outcome.asked_losses(predictions)
+    steps = (1 - np.sqrt(1 - leverages[:, None])) * (outcome.around(predictions).targets - predictions)
+    ends = outcome.means(predictions), outcome.targets  # a step through a link could pass its target
+    means = np.clip(outcome.means(predictions + steps), np.minimum(*ends), np.maximum(*ends))
+    return outcome.loss.parts(outcome.targets, means, outcome)
 
 
 def _add_output(

@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 
 from .._inputs.tables import Array
 from .learner import HeldOut
-from .newton import fit_through_link
+from .newton import best_of, fit_through_link
 from .outcomes import Outcome
 
 # %% ../../nbs/learners/09_mixing.ipynb #c7
@@ -68,5 +68,9 @@ def _mix_by_squares(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
 
 def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
     """Mix the predictions, with an intercept for each target column."""
-    starts = [outcome.baseline, *(member.predictions for member in members if outcome.has_link)]
-    return fit_through_link(partial(_mix_by_squares, members), outcome, min(starts, key=outcome.error))
+    if not outcome.has_link:
+        return _mix_by_squares(members, outcome)
+    start = min([outcome.baseline, *(member.predictions for member in members)], key=outcome.error)
+    mixed = fit_through_link(partial(_mix_by_squares, members), outcome, start)
+    blind = HeldOut(np.array(outcome.baseline), np.zeros(len(outcome.weights)))
+    return best_of([mixed, Mixture(np.zeros(len(members)), blind, outcome.baseline[0])], outcome)

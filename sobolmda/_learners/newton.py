@@ -35,9 +35,7 @@ def best_of(fits: list[Fitted], outcome: Outcome) -> Fitted:
 
 
 def fit_through_link(fit: Callable[[Outcome], Fitted], outcome: Outcome, start: Array) -> Fitted:
-    """The best of some least-squares fits, from the predictions `start` on. With no link, one is enough."""
-    if not outcome.has_link:
-        return fit(outcome)
+    """The best of some least-squares fits, from the predictions `start` on."""
     point, error = start, outcome.error(start)
     best: list[Fitted] = []
     for _ in range(_MOST_STEPS):

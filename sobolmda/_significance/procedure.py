@@ -120,19 +120,20 @@ def _make_tester(problem: TableProblem, full: list[HeldOut], ranking: Array, lev
     """`full` has each output's predictions from all features. A row in a group has no known leverage."""
     table = problem.dependence
     targets, residuals = np.zeros((2, *problem.response.targets.shape))
-    scales, units = np.zeros(targets.shape[1]), np.ones(targets.shape[1])
+    scales, roots = np.zeros((2, targets.shape[1]))  # the roots turn residuals into those of `Bounds`
     divisor_parts = np.zeros(len(targets))
     leverages = []
     for (outcome, columns, _, factor, weight), held_out in zip(problem.outputs, full, strict=True):
         targets[:, columns] = outcome.targets
         residuals[:, columns] = outcome.residuals(held_out.predictions)
         share = factor * weight / problem.criterion.divisor
-        scales[columns], units[columns] = np.sqrt(share), outcome.units
+        scales[columns] = np.sqrt(share)
+        roots[columns] = np.sqrt(share * outcome.exchange_rate(held_out.predictions)) / outcome.units
         divisor_parts += share * outcome.loss.divisor_parts(outcome.targets, outcome).sum(axis=1)
         leverages.append(np.where(outcome.group_sizes == 1, held_out.leverages, 1).mean())
     additive = fit_additive(table.sampled, table.rows, ranking)
     partners = make_partners(table.sampled.basis, ranking, _gain(additive, targets, residuals))
-    bounds = Bounds(table.rows, divisor_parts / table.rows.weights, scales / units * residuals, level)
+    bounds = Bounds(table.rows, divisor_parts / table.rows.weights, roots * residuals, level)
     return _Tester(table, problem.outputs, additive, partners, targets, max(leverages), scales, bounds)
 
 # %% ../../nbs/significance/02_procedure.ipynb #c10
