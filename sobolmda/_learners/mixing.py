@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 
 from .._inputs.tables import Array
 from .learner import HeldOut
-from .newton import best_of, fit_through_link
+from .newton import fit_through_link
 from .outcomes import Outcome
 
 # %% ../../nbs/learners/09_mixing.ipynb #c7
@@ -72,5 +72,8 @@ def mix(members: Sequence[HeldOut], outcome: Outcome) -> Mixture:
         return _mix_by_squares(members, outcome)
     start = min([outcome.baseline, *(member.predictions for member in members)], key=outcome.error)
     mixed = fit_through_link(partial(_mix_by_squares, members), outcome, start)
-    blind = HeldOut(np.array(outcome.baseline), np.zeros(len(outcome.weights)))
-    return best_of([mixed, Mixture(np.zeros(len(members)), blind, outcome.baseline[0])], outcome)
+    predictions, leverages = mixed.held_out
+    if (1 - leverages) @ outcome.losses(predictions).sum(axis=1) <= outcome.losses(outcome.baseline).sum():
+        return mixed
+    blind = HeldOut(np.array(outcome.baseline), 0 * leverages)
+    return Mixture(np.zeros(len(members)), blind, outcome.baseline[0])
