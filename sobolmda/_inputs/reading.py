@@ -243,11 +243,6 @@ class RawTable:
                        response=self.response.take(rows), weights=take_rows(self.weights, rows),
                        follow_up=None if self.follow_up is None else self.follow_up[rows])
 
-    def with_classes(self) -> "RawTable":
-        """The same table, with the numbers in y taken as classes."""
-        response = replace(self.response, has_classes=True)
-        return replace(self, response=response, reading=(response.describe_task(""), *self.reading[1:]))
-
 
 def _check_classes(response: RawResponse) -> None:
     n_rows = len(response.rows)

@@ -7,7 +7,7 @@ __all__ = ['LOSSES', 'Criterion', 'check_loss', 'read_for_loss', 'make_criterion
 
 # %% ../../nbs/losses/05_criterion.ipynb #07b9191c
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -180,9 +180,14 @@ def read_for_loss(X: Any, y: Any, task: str, sample_weight: Any, loss: str) -> R
     """Read a raw table, with the numbers in y as classes if they can be, and the loss needs that."""
     check_loss(loss)
     table = read_table(X, y, task, sample_weight)
-    if not LOSSES[loss].needs_classes or table.response.has_classes:
+    response = table.response
+    if response.has_classes or loss == DEFAULT_LOSS:
         return table
-    return table.with_classes() if _may_be_classes(table.response.values, task == "auto") else table
+    line = "Task: regression, of a count or a rate."
+    if LOSSES[loss].needs_classes and _may_be_classes(response.values, task == "auto"):
+        response = replace(response, has_classes=True)
+        line = response.describe_task("")
+    return replace(table, response=response, reading=(line, *table.reading[1:]))
 
 
 def _objection(loss: Loss, response: Response, cure_for_classes: str) -> str | None:

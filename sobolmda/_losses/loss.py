@@ -112,12 +112,17 @@ class SquaredError(Loss):
     def parts(self, targets: Array, means: Array, rows: Rows) -> Array:
         return rows.weights[:, None] * (targets - means) ** 2
 
+    def efficiency(self, targets: Array, rows: Rows) -> float:
+        return 1
+
 # %% ../../nbs/losses/01_loss.ipynb #e78c145d
-class PseudoBrier(SquaredError):
+class PseudoBrier(Loss):
     """The Brier loss of a yes-or-no outcome, from its pseudo-outcome."""
 
+    name = DEFAULT_LOSS
+
     def parts(self, targets: Array, means: Array, rows: Rows) -> Array:
-        return super().parts(targets, means, rows) + rows.weights[:, None] * targets * (1 - targets)
+        return rows.weights[:, None] * ((targets - means) ** 2 + targets * (1 - targets))
 
     @property
     def fitted(self) -> Loss:
