@@ -68,7 +68,7 @@ def test_a_result_speaks_of_its_loss(loss):
     result = total_sobol(X, y, loss=loss, per_row=True, random_state=0)
     assert result.loss == loss and f"Total Sobol {TITLES[loss]}{result.score:.3f})" in str(result)
     assert "R2" not in str(result) and result.reading[-1].startswith("Loss:")
-    assert ("a count or a rate" if loss == "poisson" else "2 classes, 0 (") in result.reading[0]
+    assert ("a count or a rate" if loss == "poisson" else "into 2 classes") in result.reading[0]
     assert result.r2 == pytest.approx(total_sobol(X, y, random_state=0).r2, abs=0.1)
     assert result.per_row.mean(axis=0) == pytest.approx(result.values)
     suffix = TITLES[loss].partition(" (")[0]
