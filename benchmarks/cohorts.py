@@ -78,10 +78,10 @@ def _theirs(model: Any, cohort: Cohort, train: np.ndarray, test: np.ndarray) -> 
     return np.array([curve(cohort.horizon) for curve in curves])
 
 
-def _ours(cohort: Cohort, train: np.ndarray, test: np.ndarray, loss: str) -> np.ndarray:
+def _ours(cohort: Cohort, train: np.ndarray, test: np.ndarray) -> np.ndarray:
     """The stack, as `SelectSufficient` fits it on a fold. The test rows lend only their ranks."""
     inputs = encode(read_table(cohort.X, cohort.y).columns)
-    problem, _ = prepare_table(cohort.X.iloc[train], cohort.y[train], "auto", None, None, None, 0, loss=loss)
+    problem, _ = prepare_table(cohort.X.iloc[train], cohort.y[train], "auto", None, None, None, seed=0)
     table = Dependence(problem.table.columns, make_basis(inputs.on_rows(train), 0), problem.dependence.rows)
     stack = make_predictor(table, problem.outputs[0].outcome).fit(np.arange(len(inputs.sources)), 1)
     return stack.outcome.means(stack.predict(inputs.on_rows(test)))[:, 0]
@@ -92,8 +92,7 @@ def brier_scores(cohort: Cohort, n_folds: int) -> dict[str, float]:
     folds = np.random.default_rng(0).permutation(len(cohort.time)) % n_folds
     cox = make_pipeline(StandardScaler(), CoxPHSurvivalAnalysis(alpha=0.1))
     predictors = {
-        "ours": lambda *rows: _ours(cohort, *rows, "squared_error"),
-        "ours, by log loss": lambda *rows: _ours(cohort, *rows, "log_loss"),
+        "ours": lambda *rows: _ours(cohort, *rows),
         "Cox": lambda *rows: _theirs(cox, cohort, *rows),
         "forest": lambda *rows: _theirs(_forest(), cohort, *rows),
     }

@@ -185,7 +185,6 @@ COHORTS: dict[str, tuple[Law, Law]] = {  # the laws of the event, and of the cen
     "neither proportional": (_late_effect, _early_dropout),
     "crossing, late entry": (_crossing, _late_entry),
 }
-COHORTS_SET_ASIDE = ("lognormal", "neither proportional", "crossing, late entry")
 
 
 def _times(cohort: str, x: Array, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -140,7 +140,7 @@ class Outcome(Rows):
 
     def exchange_rate(self, predictions: Array) -> float:
         """What some predictions gain on the baseline in that loss, for each unit in the learners' own."""
-        if self.loss.is_by_row:
+        if self.loss.fitted is self.loss:
             return 1
         gain = self.error(self.baseline) - self.error(predictions)
         asked_gain = np.mean(self.asked_losses(self.baseline) - self.asked_losses(predictions))

@@ -64,6 +64,9 @@ class AUC(Loss):
         ranks = _with_ties_restored(targets[:, 0], means[:, 0], rows.weights)[:, None]
         return min(self.parts(targets, ranks, rows), rows.weights[:, None] / 2, key=np.sum)
 
+    def variances(self, mean: Array) -> Array:
+        return self.fitted.variances(mean)
+
     def divisor_parts(self, targets: Array, rows: Rows) -> Array:
         return rows.weights[:, None]
 

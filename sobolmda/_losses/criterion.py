@@ -20,9 +20,9 @@ from .._inputs.response import Response
 from .._inputs.rows import Rows
 from .._inputs.tables import Array
 from .auc import AUC
-from .deviance import LogLoss, Poisson
+from .deviance import LogLoss, Poisson, PseudoBrier
 from .function import FunctionLoss, name_of
-from .loss import DEFAULT_LOSS, Loss, PseudoBrier, SquaredError
+from .loss import DEFAULT_LOSS, Loss, SquaredError
 
 # %% ../../nbs/losses/05_criterion.ipynb #a2bd322c
 @dataclass(frozen=True)

@@ -272,7 +272,8 @@ class Tests:
 
     def _with_findings(self, result: Importance, findings: list[_Finding], reduced: Array) -> Importance:
         p_values, found, lower, is_doubted = map(np.array, zip(*findings, strict=True))
-        has_floodgate = self.problem.criterion.loss.is_by_row
+        loss = self.problem.criterion.loss
+        has_floodgate = loss.fitted is loss  # the guides speak of the loss that they minimise
         values = np.maximum(result.values, found * has_floodgate)
         ends = np.zeros((len(result), 2))
         for number in np.flatnonzero(np.asarray(result.measured)):
