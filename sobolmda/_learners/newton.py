@@ -19,6 +19,7 @@ from .outcomes import Outcome
 _MOST_STEPS = 10
 _MOST_HALVINGS = 6
 _SETTLED = 0.03  # of the error; after a smaller step, the next would be far smaller still
+_SETTLED_CLASSES = 0.003  # with more than two classes the steps are not exact, and shrink slowly
 
 
 class _Fitted(Protocol):
@@ -37,12 +38,13 @@ def best_of(fits: list[Fitted], outcome: Outcome) -> Fitted:
 def fit_through_link(fit: Callable[[Outcome], Fitted], outcome: Outcome, start: Array) -> Fitted:
     """The best of some least-squares fits, from the predictions `start` on."""
     point, error = start, outcome.error(start)
+    settled = _SETTLED if start.shape[1] == 1 else _SETTLED_CLASSES
     best: list[Fitted] = []
     for _ in range(_MOST_STEPS):
         fitted = fit(outcome.around(point))
         best = [best_of([*best, fitted], outcome) if best else fitted]
         step = fitted.held_out.predictions - point
-        if np.mean(outcome.weights * outcome.curvatures(point) * np.sum(step**2, axis=1)) <= _SETTLED * error:
+        if np.mean(outcome.weights * outcome.curvatures(point) * np.sum(step**2, axis=1)) <= settled * error:
             break
         for _ in range(_MOST_HALVINGS):
             if (new_error := outcome.error(point + step)) < error:
