@@ -61,7 +61,7 @@ class Guide:
     def _divergences(self, predicted: Array) -> Array:
         outcome = self.stack.outcome
         means = outcome.means(predicted)
-        redrawn = means[1:].mean(axis=0)
+        redrawn = means[0] + (means[1:] - means[0]).mean(axis=0)  # exact where nothing changes
         even = Rows(np.ones(len(redrawn)), None, outcome.seed)
         at_own, least = (outcome.loss.fitted.parts(redrawn, each, even) for each in (means[0], redrawn))
         return np.maximum(np.sum(at_own - least, axis=1), 0)
