@@ -136,6 +136,8 @@ def test_scikit_learn_can_split_it(cohort):
     ([1, 2, 3], [0, 0, 1], 2, "No row had the event"),
     ([1, 2, 3], [1, 0, 1], 0, "positive"),
     ([1, 2, 3], [1, 0, 1], np.nan, "positive"),
+    ([1, -2, 3], [1, 0, 1], 2, "negative or infinite"),
+    ([1, 2, 3], [1, 2, 0], 2, "taken as censoring"),
     ([1, np.inf, 3], [1, 0, 1], 2, "negative or infinite"),
     ([1, 2, 3], [1, 2, 1], 2, "event == code"),
     ([1, 2, 3], ["dead", "alive", "dead"], 2, "event == code"),

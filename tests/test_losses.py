@@ -219,6 +219,13 @@ def test_a_loss_that_does_not_suit_y_is_refused_with_one_that_does(call):
             CALLS[call](X, y, loss=loss)
 
 
+def test_classes_are_refused_as_counts_and_many_of_them_by_the_auc():
+    X, counts = sample("poisson")
+    for y, loss in [(counts > 0, "poisson"), (np.minimum(counts, 2), "auc")]:
+        with pytest.raises(ValueError, match="Use loss='log_loss'"):
+            total_sobol(X, y, loss=loss)
+
+
 def test_a_table_takes_no_function():
     with pytest.raises(TypeError, match="conditional_mda or retrain_mda"):
         total_sobol(*sample("poisson"), loss=pinball)
