@@ -7,7 +7,8 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
            'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
            'confidence_intervals', 'conditional_mda', 'sobol_test', 'SobolMDA', 'RecursiveElimination',
-           'SelectSignificant', 'SelectSufficient', 'Censored', 'SobolMDAWarning', 'datasets']
+           'SelectSignificant', 'SelectSufficient', 'Censored', 'first_order_sobol', 'interaction_strengths',
+           'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -20,6 +21,8 @@ from . import _compatibility, datasets
 from ._dependence.find_groups import find_groups
 from ._forests.arrays import Forest
 from ._growing.estimators import ForestClassifier, ForestRegressor
+from ._indices.first_order_sobol import first_order_sobol
+from ._indices.interaction_strengths import interaction_strengths
 from ._indices.shapley_effects import shapley_effects
 from ._indices.total_sobol import total_sobol
 from ._inputs.censored import Censored
@@ -47,7 +50,7 @@ _all_ = [
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
     ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
     conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SelectSufficient,
-    Censored, SobolMDAWarning, datasets,
+    Censored, first_order_sobol, interaction_strengths, SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

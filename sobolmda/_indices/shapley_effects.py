@@ -7,19 +7,20 @@ __all__ = ['shapley_effects']
 
 # %% ../../nbs/indices/03_shapley_effects.ipynb #c2
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.scoring import Scores
-from .game import play
+from .game import Shares, play
 from .players import complete_grouping, find_players, playing_columns
 from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
 from .._predicting.outputs import by_output
-from .._predicting.predictor import Report, make_predictor, part_of
+from .._predicting.predictor import Predictor, Report, make_predictor, part_of
+from .._predicting.surrogate import Surrogate, find_surrogate, recentred, with_surrogate_line
 from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
 from .._results.importance import Importance
 
@@ -36,28 +37,53 @@ def _nearest_positive(totals: Array) -> Array:
     return keeps
 
 
+class _Game(NamedTuple):
+    """How one output's shares were found."""
+
+    n_players: int
+    errors: Array | None = None  # of each set's value, if subsets were sampled
+    has_surrogate: bool = False
+
+
+def _surrogate_shares(predictor: Predictor, surrogate: Surrogate, holdings: Any, by_row: Array) -> Shares:
+    """The shares, which add up to what is explained. `by_row` has any parts of the rows to move to them."""
+    outcome = predictor.outcome
+    by_column = np.array(list(surrogate.shapley(holdings.toarray()[:, predictor.is_leading])))
+    by_column *= surrogate.r2 * outcome.error(outcome.baseline) / by_column.sum()
+    return Shares(by_column, recentred(by_row.T, by_column.sum(axis=1)).T if by_row.size else by_row, None)
+
+
 def _add_output(
     problem: TableProblem, scores: Scores, output: Output, members: Any, n_jobs: int | None, report: Report
-) -> tuple[int, Array | None]:
-    """Enter one output's shares, in the criterion's unit. Returns the number of players, and any errors."""
+) -> _Game:
+    """Enter one output's shares, in the criterion's unit."""
     table, outcome = problem.dependence, output.outcome
     predictor = make_predictor(table, outcome, None, n_jobs, part_of(report, 0, _DONE_BEFORE_GAME))
     gains = outcome.asked_losses(outcome.baseline) - outcome.asked_losses(predictor.full.predictions)
     plays = np.full(len(predictor.is_leading), gains.sum() > 0)
-    if plays.any() and members.shape[1] > _ALL_PLAY:
+    surrogate = find_surrogate(predictor)
+    if surrogate:
+        plays = predictor.is_leading
+    elif plays.any() and members.shape[1] > _ALL_PLAY:
         plays = playing_columns(predictor, table, outcome)
     if not plays.any():  # the mean is the best model
         enter_fit(scores, output, outcome.baseline)
         report(1)
-        return 0, None
+        return _Game(0)
 
     enter_fit(scores, output, predictor.full.predictions)
     players = find_players(table, members, plays)
-    shares = play(predictor, table, outcome, players.holdings, scores.per_row is not None, n_jobs,
-                  part_of(report, _DONE_BEFORE_GAME, 1))
+    per_row = scores.per_row is not None
+    by_row = np.zeros((len(players.numbers), 0))
+    if per_row or not surrogate:
+        shares = play(predictor, table, outcome, players.holdings, per_row, n_jobs,
+                      part_of(report, _DONE_BEFORE_GAME, 1))
+        by_row = shares.by_row
+    if surrogate:
+        shares = _surrogate_shares(predictor, surrogate, players.holdings, by_row)
     # Values are divided by the unbiased variance, and R2 by the plain one.
     plain = outcome.loss.divisor_parts(outcome.targets, outcome).mean(axis=0)
-    unit = problem.criterion.divisors[output.columns].sum() / plain.sum()
+    unit = problem.divisor_of(output) / plain.sum()
     by_column, by_row = (unit * players.equalised(each) for each in (shares.by_column, shares.by_row))
     keeps = _nearest_positive(by_column.sum(axis=1))
     by_column, by_row = (each[keeps] + each[~keeps].sum(axis=0) / keeps.sum() for each in (by_column, by_row))
@@ -66,20 +92,20 @@ def _add_output(
         problem.add_rows(scores, output, number, parts)
     report(1)
     if shares.variances is None:
-        return len(keeps), None
+        return _Game(len(keeps), has_surrogate=surrogate is not None)
     errors = np.zeros(members.shape[0])
     errors[players.numbers] = output.weight * unit * np.sqrt(players.equalised(shares.variances))
-    return len(keeps), errors
+    return _Game(len(keeps), errors)
 
 
-def _describe(n_players: int, n_sets: int, is_exact: bool) -> str:
+def _describe(game: _Game, n_sets: int) -> str:
     """A line for the result's `reading`."""
-    line = f"Players: {n_players:,} of {n_sets:,}"
-    if n_players < n_sets:
+    line = f"Players: {game.n_players:,} of {n_sets:,}"
+    if game.n_players < n_sets:
         line += "; the others show no link to y, and get 0"
-    if n_players == 0:
+    if game.n_players == 0 or game.has_surrogate:
         return f"{line}."
-    return f"{line}. " + ("Every subset was fitted." if is_exact else "Their subsets were sampled.")
+    return f"{line}. " + ("Every subset was fitted." if game.errors is None else "Their subsets were sampled.")
 
 
 def _share_out(
@@ -90,9 +116,10 @@ def _share_out(
         games = [_add_output(problem, scores, output, sets.members, n_jobs, report)
                  for output, report in outputs]
         determined_by = problem.determined_by(sets)
-    lines = [_describe(n_players, len(sets.names), errors is None) for n_players, errors in games]
-    sampled = [errors for _, errors in games if errors is not None]  # their sum errs on the high side
+    lines = [_describe(game, len(sets.names)) for game in games]
+    sampled = [game.errors for game in games if game.errors is not None]  # their sum errs on the high side
     result = problem.result(scores, sets, "Shapley effects")
+    result = with_surrogate_line(result, [game.has_surrogate for game in games])
     std_error = np.sum(sampled, axis=0) / problem.criterion.divisor if sampled else None
     reading = (*result.reading, *dict.fromkeys(lines))
     return replace(result, std_error=std_error, reading=reading, determined_by=determined_by)

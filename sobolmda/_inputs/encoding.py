@@ -56,6 +56,12 @@ class Inputs(NamedTuple):
         return self._replace(values=self.values[:, rows], ranks=self.ranks[:, rows],
                              first_rows=self.first_rows[:, rows])
 
+    def from_cells(self, rows: Array) -> "Inputs":
+        """New rows, each of whose cells is that of another row. `rows` is (column, new row)."""
+        cells = np.arange(len(rows))[:, None], rows
+        return self._replace(values=self.values[cells], ranks=self.ranks[cells],
+                             first_rows=self.first_rows[cells])
+
 
 def join_inputs(parts: Sequence[Inputs]) -> Inputs:
     """The columns of all parts, side by side."""

@@ -6,7 +6,7 @@
 __all__ = ['Report', 'Predictor', 'make_predictor', 'part_of', 'in_turn']
 
 # %% ../../nbs/predicting/01_predictor.ipynb #c6
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +21,7 @@ from .._inputs.tables import Array
 from .._learners.learner import HeldOut, Task
 from .._learners.mixing import Mixture, mix
 from .._learners.outcomes import Outcome
-from .._learners.stack import Stack, fit_stack
+from .._learners.stack import LEARNERS, Stack, fit_stack
 from .screening import TRIAL_EFFORT, Projections, Rated, screen
 
 # %% ../../nbs/predicting/01_predictor.ipynb #c8
@@ -58,14 +58,34 @@ class _Refits:
         refit = fit_stack(Task(given, outcome, start=self.start), self.efforts)
         return mix([*projections, *(model.held_out for model in refit.models.values())], outcome).held_out
 
+    def mixed_with(self, projections: Projections) -> Mixture:
+        """The mixture of the projected models of all columns, and of those of the leading ones."""
+        return mix([*projections.whole, *(model.held_out for model in self.start.models.values())],
+                   self.start.outcome)
+
+    def capped(self, most_effort: float) -> dict[str, float]:
+        """The efforts of a quicker fit."""
+        return {name: min(effort, most_effort) for name, effort in self.efforts.items()}
+
     def fit(self, columns: Array, most_effort: float, n_jobs: int | None = 1) -> Stack:
         """Fit some columns."""
         task = Task(self.table.inputs.take(columns), self.start.outcome, start=self.start, n_jobs=n_jobs)
-        return fit_stack(task, {name: min(effort, most_effort) for name, effort in self.efforts.items()})
+        return fit_stack(task, self.capped(most_effort))
 
     def with_only(self, columns: Array) -> HeldOut:
         """The predictions from some columns, with the effort of a trial."""
         return self.fit(columns, TRIAL_EFFORT).mixture.held_out
+
+
+def _make_refits(
+    table: Dependence, outcome: Outcome, is_leading: Array, names: Iterable[str], trial: Stack | None,
+    n_jobs: int | None,
+) -> _Refits:
+    """Fit the leading columns. If there is no `trial` of those yet, it is made with the named members."""
+    task = Task(table.inputs.take(np.flatnonzero(is_leading)), outcome, n_jobs=n_jobs)
+    trial = trial or fit_stack(task, dict.fromkeys(names, TRIAL_EFFORT)).pruned()
+    efforts = {name: min(weight, 1) ** 2 for name, weight in trial.weights.items()}
+    return _Refits(table, is_leading, fit_stack(task._replace(start=trial), efforts), efforts)
 
 
 @dataclass(frozen=True)
@@ -92,18 +112,45 @@ class Predictor:
         return self._refits.is_leading
 
     @property
+    def table(self) -> Dependence:
+        """The columns, and how they depend on each other."""
+        return self._refits.table
+
+    @property
     def inputs(self) -> Inputs:
         """All columns."""
-        return self._refits.table.inputs
+        return self.table.inputs
+
+    @property
+    def leading_inputs(self) -> Inputs:
+        """Those that lead."""
+        return self.inputs.take(np.flatnonzero(self.is_leading))
+
+    @property
+    def stack(self) -> Stack:
+        """Their models, which can predict new rows."""
+        return self._refits.start
 
     @property
     def outcome(self) -> Outcome:
         """What is predicted."""
-        return self._refits.start.outcome
+        return self.stack.outcome
 
     def fit(self, columns: Array, most_effort: float) -> Stack:
         """The stack of some columns, which can be projected and can predict new rows."""
         return self._refits.fit(columns, most_effort, self.n_jobs)
+
+    def fit_rows(self, rows: Array, most_effort: float) -> Stack:
+        """The stack of the leading columns, from some of the rows."""
+        task = Task(self.leading_inputs.on_rows(rows), self.outcome.take(rows), start=self.stack)
+        return fit_stack(task, self._refits.capped(most_effort))
+
+    def with_leading(self, is_added: Array) -> "Predictor":
+        """The same screen, with more columns that lead."""
+        if self.is_leading[is_added].all():
+            return self
+        refits = _make_refits(self.table, self.outcome, self.is_leading | is_added, LEARNERS, None, self.n_jobs)
+        return replace(self, _refits=refits, _mixture=refits.mixed_with(self._projections))
 
     def with_groups(self, groups: Any) -> "Predictor":
         """The same models, with other sets after the features: a sparse matrix, (set, feature)."""
@@ -162,14 +209,9 @@ def make_predictor(
     trial, worth_trying, projections, rises, merits, is_leading, rate_more = screened
     report(_DONE_AFTER_SCREENING)
 
-    task = Task(table.inputs.take(np.flatnonzero(is_leading)), outcome, n_jobs=n_jobs)
-    if not is_leading.all():
-        trial = fit_stack(task, dict.fromkeys(worth_trying, TRIAL_EFFORT)).pruned()
-    efforts = {name: min(weight, 1) ** 2 for name, weight in trial.weights.items()}
-    start = fit_stack(task._replace(start=trial), efforts)
-    mixture = mix([*projections.whole, *(model.held_out for model in start.models.values())], outcome)
+    refits = _make_refits(table, outcome, is_leading, worth_trying, trial if is_leading.all() else None, n_jobs)
+    mixture = refits.mixed_with(projections)
     report(1)
-    refits = _Refits(table, is_leading, start, efforts)
     return Predictor(sets, rises, merits, projections, mixture, refits, rate_more, n_jobs)
 
 

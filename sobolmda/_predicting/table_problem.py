@@ -20,6 +20,7 @@ from .._checks.neighbours import neighbour_doubts
 from .._dependence.dependence import Dependence
 from .._engine.parallel import one_blas_thread, progress_bar
 from .._engine.scoring import Scores, per_row_array
+from .._inputs.blocks import describe_blocks, find_blocks
 from .._inputs.censored import kinds_of
 from .._inputs.containers import order_doubts
 from .._inputs.encoding import encode, one_number_each
@@ -101,6 +102,10 @@ class TableProblem:
             rows = self.table.response.rows
             scores.per_row[rows, number] += output.weight * parts * (len(scores.per_row) / len(rows))
 
+    def divisor_of(self, output: Output) -> float:
+        """The rise that is all of one output's variance, or of its null loss."""
+        return float(self.criterion.divisors[output.columns].sum())
+
     def values(self, scores: Scores) -> Array:
         """Each set's rise, as a share of the divisor."""
         return scores.rise @ self.criterion.column_weights / self.criterion.divisor
@@ -145,11 +150,13 @@ def make_table_problem(
     response = make_response(y, table.response.values, table.response.classes(), table.weights)
     inputs = encode(table.columns)
     get_X = partial(one_number_each, table.columns)
-    used_groups = groups
+    blocks = find_blocks(inputs) if groups is None else None
+    about_blocks = [] if blocks is None else [describe_blocks(blocks)]
+    used_groups = groups if blocks is None else blocks
     lines: list[str] = []
     follow_up = table.follow_up
     if follow_up is not None and kinds_of(follow_up)[1].any():
-        used_groups, lines = with_copies_together(get_X, np.c_[follow_up.time, follow_up.event], groups)
+        used_groups, lines = with_copies_together(get_X, np.c_[follow_up.time, follow_up.event], used_groups)
         rows = Rows(response.weights / response.weights.mean(), used_groups, seed)
         response, about_censoring, doubts = fill_in(response, follow_up, inputs, rows, n_jobs)
         task, *others = table.reading
@@ -157,7 +164,7 @@ def make_table_problem(
     criterion = make_criterion(response, loss, "pass task='classification'")
     outputs, about_copies = split_outputs(criterion, get_X, used_groups, seed)
     dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs))
-    reading = (*table.reading, *criterion.describe(), *(lines or about_copies))
+    reading = (*table.reading, *criterion.describe(), *about_blocks, *(lines or about_copies))
     return TableProblem(table, criterion, groups, outputs, dependence, reading)
 
 

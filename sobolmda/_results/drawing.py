@@ -16,6 +16,7 @@ _COLOURS = {  # Okabe and Ito's palette, which is safe for colour-blind readers
     "Sobol-MDA": "#0072B2", "Breiman-Cutler": "#D55E00", "Ishwaran-Kogalur": "#E69F00",
     "Train/test": "#CC79A7", "Lundberg": "#56B4E9", "Retraining": "#009E73",
     "Total Sobol": "#332288", "Shapley effects": "#DDCC77", "Conditional": "#117733",
+    "First-order Sobol": "#88CCEE",
 }
 _SPARE_COLOURS = ["#777777", "#882255", "#999933", "#44AA99", "#AA4499", "#661100"]
 _REGULAR_WEIGHT = 400  # of a font that is neither light nor bold

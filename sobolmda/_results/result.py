@@ -91,6 +91,10 @@ class Result(ABC):
     def _ranked_by(self) -> Array:
         """A value for each name. The largest comes first in the table."""
 
+    def _unit(self) -> str:
+        """What a line of the table is about."""
+        return "feature"
+
     def _fit(self) -> str:
         """How good the model is."""
         return f"R2 = {self.r2:.3f}"
@@ -155,4 +159,4 @@ class Result(ABC):
         if len(self._account()) > _SHOWN:
             footnotes.append(f"... and {len(self._account()) - _SHOWN} more lines; see .reading")
         footnotes += [f"Note: {note}" for note in self.notes]
-        return _Printout(f"{self._title()} ({self._fit()})", ["feature", *columns], rows, footnotes)
+        return _Printout(f"{self._title()} ({self._fit()})", [self._unit(), *columns], rows, footnotes)

@@ -79,7 +79,7 @@ def _targets(whole: TableProblem, part: Part, scores: Scores) -> Iterator[_Targe
     rows = whole.table.response.rows.searchsorted(problem.table.response.rows)
     folds = whole.rows.deal(_N_FOLDS)[rows]
     for output in problem.outputs:
-        share = output.weight * criterion.divisors[output.columns].sum() / criterion.divisor
+        share = output.weight * problem.divisor_of(output) / criterion.divisor
         target = _Target(problem.dependence, output, share * part.divisor, folds, scores)
         target.enter(np.arange(len(rows)), np.tile(output.outcome.mean, (len(rows), 1)))
         yield target

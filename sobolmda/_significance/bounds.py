@@ -6,47 +6,15 @@
 __all__ = ['Bounds']
 
 # %% ../../nbs/significance/04_bounds.ipynb #695f0f8a
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
-from scipy import special
 
-from .._inputs.rows import Rows, effective_groups
-from .._inputs.tables import Array
+from .._inputs.rows import Rows
+from .._predicting.ends import Ends
 from .guides import Moments
 
 # %% ../../nbs/significance/04_bounds.ipynb #7a9f39b5
-_LEARNT_SLOPES = 3  # that a model spends on a feature; each lowers the value by about one unit of noise
-
-
-@dataclass(frozen=True)
-class Bounds:
-    """The ends of the intervals of one table. Its losses are shares of the values' divisor."""
-
-    rows: Rows
-    divisor_parts: Array  # of each row, without its weight
-    residuals: Array  # (row, target column), of the model of all features; their squares are about losses
-    level: float
-
-    @cached_property
-    def _shares(self) -> Array:
-        return self.rows.weights / self.rows.weights.sum()
-
-    @cached_property
-    def _variance_errors(self) -> Array:
-        """Each row's part in the relative error of the divisor."""
-        return self._shares * (self.divisor_parts - 1)
-
-    def _margin(self, parts: Array) -> float:
-        """Half the width of the interval of an estimate whose error is the sum of the rows' `parts`."""
-        by_group = self.rows.sum_by_group(parts)
-        return self._quantile * float(np.linalg.norm(by_group))
-
-    @cached_property
-    def _quantile(self) -> float:
-        n_groups = effective_groups(self._shares, self.rows.groups)
-        return float(special.stdtrit(max(n_groups / 2, 1), (1 + self.level) / 2))
+class Bounds(Ends):
+    """The ends of the intervals of one table, with a lower bound that does not trust the learners."""
 
     def floodgate(self, moments: Moments) -> tuple[float, float]:
         """The part of the index that the guides find, and a lower bound on it."""
@@ -60,12 +28,3 @@ class Bounds:
         parts = shares * (moments.products - product) / np.sqrt(square)
         parts -= root / 2 * (shares * (moments.squares / square - 1) + self._variance_errors)
         return root**2, max(root - self._margin(parts), 0) ** 2
-
-    def ends(self, value: float, rises: Array) -> tuple[float, float]:
-        """Both ends around an estimate of the index, from each row's rise in loss, without its weight."""
-        rise = self._shares @ rises
-        margin = self._margin(self._shares * (rises - rise) - rise * self._variance_errors)
-        least_margin = np.linalg.norm([self._margin(self._shares * column) for column in self.residuals.T])
-        root = np.sqrt(value + _LEARNT_SLOPES * (least_margin / self._quantile) ** 2)
-        margin = max(margin / (2 * root or 1), float(least_margin))
-        return float(max(np.sqrt(value) - margin, 0)) ** 2, float(root + margin) ** 2
