@@ -11,13 +11,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from .lookups import find_key
+from .planned import is_planned
 from .rules import Rules
 from .sampler import Donors, draw_donors
 from .stand_ins import Replacement, find_replacement, search_terms
@@ -64,6 +65,10 @@ def _order_key(inputs: Inputs, column: int) -> bytes:
         return inputs.first_rows[column].tobytes()
     ranks = inputs.ranks[column]
     return min(np.unique(each, return_inverse=True)[1].tobytes() for each in (ranks, -ranks))
+
+
+def _are_crossed(first: Array, second: Array) -> bool:
+    return np.unique([first, second], axis=1).shape[1] == len(np.unique(first)) * len(np.unique(second))
 
 
 _Question = tuple[frozenset[int], frozenset[int]]  # some features, and others that must not be used
@@ -169,6 +174,17 @@ class Dependence:
                     break
             self._answers[question] = np.unique(self.inputs.sources[found]).tolist()
         return self._answers[question]
+
+    @cached_property
+    def is_planned(self) -> bool:
+        """Whether the columns are less correlated than chance allows."""
+        return is_planned(self.sampled, self.rows)
+
+    def are_aliases(self, features: Iterable[int], determiners: Iterable[int]) -> bool:
+        """Whether only the plan ties some features to others: each value of one meets each of the other."""
+        kinds = self.inputs.first_rows
+        pairs = product(self._first_columns(features), self._first_columns(determiners))
+        return all(self.is_planned and _are_crossed(kinds[one], kinds[other]) for one, other in pairs)
 
     @cached_property
     def surveyed(self) -> list[int]:

@@ -5,19 +5,27 @@
 # %% auto #0
 __all__ = ['are_independent', 'rows_at']
 
-# %% ../../nbs/dependence/18_independence.ipynb #cc776de8
+# %% ../../nbs/dependence/18_independence.ipynb #5fa2add8
 import numpy as np
 from scipy import special
 
 from .dependence import Dependence
+from .planned import squared_scores
 from .._inputs.rows import effective_groups
 from .._inputs.tables import Array
+from .._learners.basis import Basis
 from .._learners.terms import find_terms, make_candidates
 
-# %% ../../nbs/dependence/18_independence.ipynb #659b8242
+# %% ../../nbs/dependence/18_independence.ipynb #f38085cb
 _ALPHA = 0.01  # of each test on this page
+_PLANNED_ALPHA = 0.001  # a planned table has more to lose by failing
 _HIGHEST_ORDER = 2  # of a wave that is predicted; the second shows a spread that varies
 _MOST_TARGETS = 12  # functions of one feature
+
+
+def _is_plain(basis: Basis) -> Array:
+    """A mask of the values, the blanks and the commonest levels."""
+    return (basis.orders == 0) & (basis.levels < _MOST_TARGETS)
 
 
 def _count_independent(table: Dependence, rows: Array) -> float:
@@ -30,7 +38,7 @@ def _are_correlated(table: Dependence, features: Array) -> bool:
     """Whether the correlations among some features add up to more than chance."""
     basis, rows, values = table.sampled
     sources = table.inputs.sources[basis.columns]
-    functions = np.flatnonzero(np.isin(sources, features) & (basis.orders == 0) & (basis.levels < _MOST_TARGETS))
+    functions = np.flatnonzero(np.isin(sources, features) & _is_plain(basis))
     is_pair = sources[functions, None] < sources[functions]
     if not is_pair.any():
         return False
@@ -45,19 +53,34 @@ def _is_predicted(table: Dependence, feature: int, alpha: float) -> bool:
     """Whether a term in the other features tells something of this one."""
     sampled = table.sampled
     is_own = table.inputs.sources[sampled.basis.columns] == feature
-    targets = sampled.values[np.flatnonzero(is_own & (sampled.basis.orders <= _HIGHEST_ORDER))[:_MOST_TARGETS]]
+    targets = sampled.values[is_own & (sampled.basis.orders <= _HIGHEST_ORDER)][:_MOST_TARGETS]
     targets = np.linalg.svd(targets, full_matrices=False)[2][: np.linalg.matrix_rank(targets)]
     candidates = make_candidates(sampled, table.rows)._replace(is_allowed=~is_own, alpha=alpha, most_terms=1)
     return bool(find_terms(candidates, targets.T, table.rows.weights[sampled.rows]).terms)
 
 
+def _follow_the_plan(table: Dependence, features: Array) -> bool:
+    """Whether some features of a planned table are neither correlated with others nor derived from them."""
+    basis = table.sampled.basis
+    functions = np.flatnonzero(_is_plain(basis))
+    sources = table.inputs.sources[basis.columns[functions]]
+    is_own = np.isin(sources, features)
+    squares = squared_scores(table.sampled, table.rows, functions[is_own], functions)
+    squares = squares[sources[is_own, None] != sources]
+    if squares.max() > special.chdtri(1, _PLANNED_ALPHA / len(squares)):
+        return False
+    return all(table.are_aliases([feature], table.determiners([feature])) for feature in features.tolist())
+
+
 def are_independent(table: Dependence, features: Array) -> bool:
     """Whether nothing shows that one of these features depends on any other of the table."""
+    if table.is_planned:
+        return _follow_the_plan(table, features)
     if _are_correlated(table, features):
         return False
     return not any(_is_predicted(table, feature, _ALPHA / len(features)) for feature in features.tolist())
 
-# %% ../../nbs/dependence/18_independence.ipynb #7b579447
+# %% ../../nbs/dependence/18_independence.ipynb #9f1afa78
 _LEAST_VALUES = 100
 _N_TESTED_WAVES = 4
 _LEAST_UNEVEN = 0.4

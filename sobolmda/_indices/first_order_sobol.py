@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['first_order_sobol']
 
-# %% ../../nbs/indices/08_first_order_sobol.ipynb #d2b03aa6
+# %% ../../nbs/indices/08_first_order_sobol.ipynb #e3986735
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -32,7 +32,7 @@ from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_li
 from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
 from .._results.importance import Importance
 
-# %% ../../nbs/indices/08_first_order_sobol.ipynb #6fa82456
+# %% ../../nbs/indices/08_first_order_sobol.ipynb #c276cef4
 _ALPHA = 0.05
 _N_RUNNERS_UP = 3  # sets without a leading column that get the stack
 
@@ -49,7 +49,9 @@ def _evidence(predictor: Predictor, members: Any) -> Array:
     return np.maximum(largest / special.chdtri(1, _ALPHA / n_tests), spread / special.chdtri(n_tests, _ALPHA))
 
 
-def _fits(predictor: Predictor, members: Any, wants_stack: bool, report: Report) -> Generator[HeldOut | None, None, None]:
+def _fits(
+    predictor: Predictor, members: Any, wants_stack: bool, report: Report
+) -> Generator[HeldOut | None, None, None]:
     """The predictions from each set of columns alone. None stands for the mean."""
     evidence = _evidence(predictor, members)
     leads = members @ predictor.is_leading > 0
@@ -69,11 +71,13 @@ def _fits(predictor: Predictor, members: Any, wants_stack: bool, report: Report)
             report((number + 1) / len(leads))
         next(stacks, None)  # lets joblib finish
 
-# %% ../../nbs/indices/08_first_order_sobol.ipynb #c71fa737
+# %% ../../nbs/indices/08_first_order_sobol.ipynb #fefddb3e
 _DONE_BEFORE_FITS = 0.6  # of the work
 
 
-def _ends(outcome: Outcome, held_out: HeldOut, gains: Array, value: float, level: float) -> tuple[float, float]:
+def _ends(
+    outcome: Outcome, held_out: HeldOut, gains: Array, value: float, level: float
+) -> tuple[float, float]:
     """The interval of one set's share in one output, from each row's gain."""
     parts = outcome.loss.divisor_parts(outcome.targets, outcome).sum(axis=1)
     # A row that adds to what is explained adds to the divisor too, which takes a part off the least margin.
@@ -125,11 +129,11 @@ def _measure(
             del predictor  # before the next one is made
         determined_by = problem.determined_by(asked)
     result = with_surrogate_line(problem.result(scores, asked, "First-order Sobol"), have_surrogates)
-    lower, upper = ends.T * result.measured
+    lower, upper = ends.T * np.asarray(result.measured)
     return replace(result, lower=lower, upper=np.maximum(np.minimum(upper, 1), result.values),
                    determined_by=determined_by)
 
-# %% ../../nbs/indices/08_first_order_sobol.ipynb #2151275a
+# %% ../../nbs/indices/08_first_order_sobol.ipynb #452a2b49
 def first_order_sobol(
     X: Any,
     y: Any,

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Pair', 'Folds', 'fit_folds']
 
-# %% ../../nbs/indices/10_forbidding.ipynb #2b1a403a
+# %% ../../nbs/indices/10_forbidding.ipynb #0504aa21
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -26,9 +26,10 @@ from .._learners.trend import fit_terms_alone
 from .._losses.loss import DEFAULT_LOSS
 from .._predicting.predictor import Predictor
 
-# %% ../../nbs/indices/10_forbidding.ipynb #f4f74ea2
+# %% ../../nbs/indices/10_forbidding.ipynb #e79b83d7
 Pair = tuple[Array, Array]  # two sets of features
 _N_ANCHORS = 4
+_LEAST_SCORE = 2  # standard errors
 
 
 @dataclass(frozen=True)
@@ -76,29 +77,31 @@ class Folds:
         both = np.maximum(first, np.roll(second[::-1], 1, axis=0))  # so that the two do not rise together
         return self._free - self._without(first) - self._without(second) + self._averaged(both)
 
-    def _allowed_part(self, remainder: Array, pair: Pair) -> Array:
-        """Its regression on terms, in whose products first the one set has no place, and then the other."""
+    def _allowed_part(self, targets: Array, pair: Pair) -> Array:
+        """A regression on terms, in whose products first the one set has no place, and then the other."""
         sampled = self.table.sampled
-        outcome = with_targets(self.outcome.around(self._free), remainder)
+        outcome = with_targets(self.outcome.around(self._free), targets)
         candidates = make_candidates(sampled, outcome)
         sources = self.table.inputs.sources[sampled.basis.columns]
         terms: list[Term] = []
         for features in (*pair, *pair):
             allowed = candidates._replace(is_factor=candidates.is_factor & ~np.isin(sources, features))
-            terms = find_terms(allowed, remainder[sampled.rows], outcome.weights[sampled.rows], terms).terms
+            terms = find_terms(allowed, targets[sampled.rows], outcome.weights[sampled.rows], terms).terms
         return fit_terms_alone(sampled, terms, outcome).predict(sampled.basis)
 
     def forbid(self, pair: Pair) -> Array:
         """Each row's rise in loss, if a pair may not interact: (row, target column)."""
         remainder = self._remainder(pair)
         interaction = remainder - self._allowed_part(remainder, pair)
-        leverages = np.zeros(len(remainder))
-        restricted, added = HeldOut(self._free - interaction, leverages), HeldOut(interaction, leverages)
-        without, whole = (mix(members, self.outcome) for members in ([restricted], [restricted, added]))
-        rises = own_losses(self.outcome, without.held_out) - own_losses(self.outcome, whole.held_out)
-        return rises * (whole.weights[1] > 0)
+        parts = self._free - interaction, self._allowed_part(self._free, pair), interaction
+        members = [HeldOut(part, np.zeros(len(part))) for part in parts]
+        restricted, free = mix(members[:-1], self.outcome), mix(members, self.outcome)
+        rises = own_losses(self.outcome, restricted.held_out) - own_losses(self.outcome, free.held_out)
+        by_group = self.outcome.sum_by_group(rises.sum(axis=1))
+        is_clear = by_group.sum() > _LEAST_SCORE * np.linalg.norm(by_group - by_group.mean())
+        return rises * (is_clear and free.weights[-1] > 0)
 
-# %% ../../nbs/indices/10_forbidding.ipynb #9765d816
+# %% ../../nbs/indices/10_forbidding.ipynb #633dbdef
 _N_FOLDS = 4
 _MOST_EFFORT = 0.2
 
@@ -120,6 +123,6 @@ def fit_folds(predictor: Predictor) -> Folds:
     masks = [folds == fold for fold in np.unique(folds)]
     stacks = list(run_in_order(_fit_fold, predictor, masks, predictor.n_jobs, "threads"))
     models = [(stack, np.flatnonzero(mask)) for stack, mask in zip(stacks, masks, strict=True) if stack]
-    if outcome.loss.name == DEFAULT_LOSS:  # a censored time is fitted through a link, but its means are to add up
+    if outcome.loss.name == DEFAULT_LOSS:  # a censored time has a link, but its means are to add up
         outcome = with_targets(outcome, outcome.targets)
     return Folds(predictor.table, predictor.leading_inputs, outcome, models)

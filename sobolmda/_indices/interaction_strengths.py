@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['interaction_strengths']
 
-# %% ../../nbs/indices/09_interaction_strengths.ipynb #226760bf
+# %% ../../nbs/indices/09_interaction_strengths.ipynb #1647848f
 from contextlib import closing
 from dataclasses import replace
 from itertools import combinations
@@ -29,7 +29,7 @@ from .._predicting.table_problem import TableProblem, enter_fit, prepare_table, 
 from .._results.importance import Importance, pair_names
 from .._results.warning import quiet, warn
 
-# %% ../../nbs/indices/09_interaction_strengths.ipynb #d38c5d34
+# %% ../../nbs/indices/09_interaction_strengths.ipynb #133a055b
 _NEGLIGIBLE = 1e-4  # of the null error
 _LEAST_MEASURED = 10  # pairs, if so many are not negligible
 _DONE_BEFORE_PAIRS = 0.3  # of the work
@@ -38,7 +38,7 @@ _DONE_BEFORE_PAIRS = 0.3  # of the work
 class _Found(NamedTuple):
     """The pairs of one output."""
 
-    rises: dict[tuple[int, int], Array]  # by the numbers of the two sets: (row, target column), or one row of 0
+    rises: dict[tuple[int, int], Array]  # by the two sets: (row, target column), or one row of 0
     predictions: Array  # from all columns
     has_surrogate: bool
 
@@ -62,13 +62,15 @@ def _measure_pairs(
         chosen = chosen[: max(_LEAST_MEASURED, len(leading))]
     if chosen and (per_row or surrogate is None):
         tasks = [pairs[key] for key in chosen]
-        with closing(run_in_order(Folds.forbid, fit_folds(predictor), tasks, predictor.n_jobs, "threads")) as parts:
+        folds = fit_folds(predictor)
+        with closing(run_in_order(Folds.forbid, folds, tasks, predictor.n_jobs, "threads")) as parts:
             for n_done, (own, key) in enumerate(zip(parts, chosen, strict=True), 1):
-                rises[key] = output.factor * own * (own.sum() > 0)
+                rises[key] = output.factor * own
                 report(n_done / len(chosen))
     if surrogate:
         for key in chosen:
-            rises[key] = recentred(rises.get(key, none), divisor * surrogate.interaction(*pairs[key]) / surrogate.unit)
+            shares = surrogate.interaction(*pairs[key]) / surrogate.unit
+            rises[key] = recentred(rises.get(key, none), divisor * shares)
     return _Found(rises, predictor.full.predictions, surrogate is not None)
 
 
@@ -85,7 +87,7 @@ def _measure_outputs(
         own(1)
     return found
 
-# %% ../../nbs/indices/09_interaction_strengths.ipynb #b513595f
+# %% ../../nbs/indices/09_interaction_strengths.ipynb #b8d7e4db
 def _listed_sets(n_sets: int, found: list[_Found]) -> Array:
     if n_sets <= MOST_SURVEYED:
         return np.arange(n_sets)
@@ -93,7 +95,9 @@ def _listed_sets(n_sets: int, found: list[_Found]) -> Array:
     return listed if len(listed) else np.arange(2)
 
 
-def _result(problem: TableProblem, found: list[_Found], sets: Grouping, listed: Array, per_row: bool) -> Importance:
+def _result(
+    problem: TableProblem, found: list[_Found], sets: Grouping, listed: Array, per_row: bool
+) -> Importance:
     names = tuple(sets.names[number] for number in listed)
     first, second = np.triu_indices(len(listed), 1)
     places = np.zeros((len(listed), len(listed)), int)
@@ -122,7 +126,7 @@ def _describe(result: Importance, n_sets: int) -> str:
         line += " The others have a column that no model needs, or seemed weaker than these."
     return line
 
-# %% ../../nbs/indices/09_interaction_strengths.ipynb #697d329b
+# %% ../../nbs/indices/09_interaction_strengths.ipynb #d4e60b99
 def interaction_strengths(
     X: Any,
     y: Any,
@@ -210,7 +214,8 @@ def interaction_strengths(
         found = [_measure_outputs(part.problem, sets, per_row, n_jobs, own)
                  for part, own in zip(parts, in_turn(report, len(parts)), strict=True)]
         listed = _listed_sets(len(sets.names), [each for own in found for each in own])
-        results = [_result(part.problem, own, sets, listed, per_row) for part, own in zip(parts, found, strict=True)]
+        results = [_result(part.problem, own, sets, listed, per_row)
+                   for part, own in zip(parts, found, strict=True)]
     result = pool(whole, [part[1:] for part in parts], results)
     warn(result.notes)
     return replace(result, reading=(*result.reading, _describe(result, len(sets.names))))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['unseen_pairs', 'model_strengths']
 
-# %% ../../nbs/indices/11_pairs.ipynb #62d25fe7
+# %% ../../nbs/indices/11_pairs.ipynb #ae61c615
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._learners.terms import make_candidates
 from .._predicting.predictor import Predictor
 from .._predicting.surrogate import Exchange
 
-# %% ../../nbs/indices/11_pairs.ipynb #98743863
+# %% ../../nbs/indices/11_pairs.ipynb #a89cea3c
 _ALPHA = 0.05
 _MOST_FUNCTIONS = 1500  # with waves; a wider table has only its plain functions
 _HIGHEST_ORDER = 4
@@ -36,7 +36,8 @@ def _best_partners(sampled: Sampled, functions: Array, residuals: Array) -> tupl
     for start in range(0, len(functions), _FUNCTIONS_AT_ONCE):
         own = slice(start, start + _FUNCTIONS_AT_ONCE)
         parts = values[own] * residuals
-        statistics = (parts @ values[start:].T) ** 2 / (parts**2 @ squares[start:].T + np.finfo(np.float32).tiny)
+        variances = parts**2 @ squares[start:].T + np.finfo(np.float32).tiny
+        statistics = (parts @ values[start:].T) ** 2 / variances
         statistics *= sources[own, None] < sources[start:]
         best[own], partners[own] = statistics.max(axis=1), functions[start + statistics.argmax(axis=1)]
     return best, partners
@@ -60,7 +61,7 @@ def unseen_pairs(predictor: Predictor) -> Array:
         is_found[np.array(list(dict.fromkeys(pairs))[:_MOST_ADDED], int)] = True
     return is_found
 
-# %% ../../nbs/indices/11_pairs.ipynb #5e49422d
+# %% ../../nbs/indices/11_pairs.ipynb #fd60e5ba
 _POINTS_FOR_A_COLUMN = 1500  # that all pairs share
 _LEAST_POINTS = 128
 _MOST_POINTS = 1024
@@ -71,6 +72,7 @@ def model_strengths(predictor: Predictor, pairs: Sequence[Pair]) -> Array:
     outcome, inputs = predictor.outcome, predictor.leading_inputs
     n_columns, n_rows = inputs.ranks.shape
     n_points = np.clip(_POINTS_FOR_A_COLUMN * n_columns // len(pairs), _LEAST_POINTS, _MOST_POINTS)
-    rows = np.random.default_rng(outcome.seed).choice(n_rows, (2, 1, n_points), p=outcome.weights / outcome.weights.sum())
+    chances = outcome.weights / outcome.weights.sum()
+    rows = np.random.default_rng(outcome.seed).choice(n_rows, (2, 1, n_points), p=chances)
     exchange = Exchange(predictor.stack, inputs, *rows)
     return np.array([exchange.interaction(*pair).sum() for pair in pairs]) / outcome.error(outcome.baseline)

@@ -105,7 +105,8 @@ def _describe(game: _Game, n_sets: int) -> str:
         line += "; the others show no link to y, and get 0"
     if game.n_players == 0 or game.has_surrogate:
         return f"{line}."
-    return f"{line}. " + ("Every subset was fitted." if game.errors is None else "Their subsets were sampled.")
+    subsets = "Every subset was fitted" if game.errors is None else "Their subsets were sampled"
+    return f"{line}. {subsets}."
 
 
 def _share_out(

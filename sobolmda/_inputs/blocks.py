@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['find_blocks', 'describe_blocks']
 
-# %% ../../nbs/inputs/28_blocks.ipynb #ab816261
+# %% ../../nbs/inputs/28_blocks.ipynb #61a8e989
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -15,7 +15,7 @@ from .encoding import Inputs
 from .rows import number_groups
 from .tables import Array
 
-# %% ../../nbs/inputs/28_blocks.ipynb #0bd763b5
+# %% ../../nbs/inputs/28_blocks.ipynb #13a1168f
 _LEAST_SIZE = 4
 _SIZE_MARGIN = 1 / 4  # relative
 _LEAST_BLOCKS = 8
@@ -37,7 +37,8 @@ def _are_even_and_many(blocks: Array) -> bool:
     sizes = np.bincount(blocks)[blocks]
     usual = np.median(sizes)
     is_usual = np.abs(sizes - usual) <= _SIZE_MARGIN * usual
-    return bool(usual >= _LEAST_SIZE and is_usual.mean() >= 1 / 2 and sizes.max() <= len(sizes) / _LEAST_BLOCKS)
+    are_even = usual >= _LEAST_SIZE and is_usual.mean() >= 1 / 2
+    return bool(are_even and sizes.max() <= len(sizes) / _LEAST_BLOCKS)
 
 
 def find_blocks(inputs: Inputs) -> Array | None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Ends']
 
-# %% ../../nbs/predicting/08_ends.ipynb #82f13638
+# %% ../../nbs/predicting/08_ends.ipynb #88329426
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from scipy import special
 from .._inputs.rows import Rows, effective_groups
 from .._inputs.tables import Array
 
-# %% ../../nbs/predicting/08_ends.ipynb #6c92e1a2
+# %% ../../nbs/predicting/08_ends.ipynb #c32ef7dd
 _LEARNT_SLOPES = 3  # that a model spends on a feature; each lowers the value by about one unit of noise
 
 

@@ -149,7 +149,8 @@ class Predictor:
         """The same screen, with more columns that lead."""
         if self.is_leading[is_added].all():
             return self
-        refits = _make_refits(self.table, self.outcome, self.is_leading | is_added, LEARNERS, None, self.n_jobs)
+        is_leading = self.is_leading | is_added
+        refits = _make_refits(self.table, self.outcome, is_leading, LEARNERS, None, self.n_jobs)
         return replace(self, _refits=refits, _mixture=refits.mixed_with(self._projections))
 
     def with_groups(self, groups: Any) -> "Predictor":
@@ -209,7 +210,8 @@ def make_predictor(
     trial, worth_trying, projections, rises, merits, is_leading, rate_more = screened
     report(_DONE_AFTER_SCREENING)
 
-    refits = _make_refits(table, outcome, is_leading, worth_trying, trial if is_leading.all() else None, n_jobs)
+    trial_of_leading = trial if is_leading.all() else None
+    refits = _make_refits(table, outcome, is_leading, worth_trying, trial_of_leading, n_jobs)
     mixture = refits.mixed_with(projections)
     report(1)
     return Predictor(sets, rises, merits, projections, mixture, refits, rate_more, n_jobs)

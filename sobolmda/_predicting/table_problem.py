@@ -34,7 +34,7 @@ from .._inputs.tables import Array
 from .._learners.basis import Sampled, make_basis
 from .._learners.outcomes import Output, read_table_groups, shared_rows, split_outputs
 from .._losses.criterion import Criterion, make_criterion, read_for_loss
-from .._losses.loss import DEFAULT_LOSS
+from .._losses.loss import DEFAULT_LOSS, SquaredError
 from .censoring import MOST_PERIODS, fill_in
 from .footprint import require_room, shape_of
 from .predictor import Report, in_turn
@@ -125,7 +125,11 @@ class TableProblem:
 
     def determined_by(self, grouping: Grouping) -> tuple[tuple[str, ...], ...]:
         """For each set, the names of the columns that were found to determine it."""
-        found = self.dependence.survey(map(grouping.columns, range(len(grouping.names))))
+        sets = [grouping.columns(number) for number in range(len(grouping.names))]
+        found = list(self.dependence.survey(sets))
+        if isinstance(self.outputs[0].outcome.loss, SquaredError):  # a surrogate tells aliases apart
+            found = [[] if self.dependence.are_aliases(own, others) else others
+                     for own, others in zip(sets, found, strict=True)]
         return tuple(tuple(str(self.table.labels[feature]) for feature in features) for features in found)
 
     def result(self, scores: Scores, grouping: Grouping, method: str) -> Importance:

@@ -25,7 +25,8 @@ from .result import P_VALUE, Result
 class Importance(Result):
     """The importance of each feature, or feature group, by one measure.
 
-    It prints as a ranked table, and ``result[name]`` is the value of one feature.
+    It prints as a ranked table, and ``result[name]`` is the value of one feature. In a result of
+    `interaction_strengths` each value is that of a pair, such as ``result["a", "b"]``.
 
     Attributes
     ----------
@@ -41,7 +42,7 @@ class Importance(Result):
         Set by `confidence_intervals`. `shapley_effects` sets it if it samples orders; that is the error
         of this sampling alone.
     lower : ndarray of shape (n_features,) or None
-        The lower ends of the intervals of `confidence_intervals` or `sobol_test`.
+        The lower ends of the intervals of `confidence_intervals`, `sobol_test` or `first_order_sobol`.
     upper : ndarray of shape (n_features,) or None
         Their upper ends.
     p_values : ndarray of shape (n_features,) or None
@@ -166,9 +167,10 @@ class Importance(Result):
         """
         names = tuple(map(str, names))
         if self._paired and len(names) != len(self._paired):
-            raise ValueError(f"Got {len(names)} names for the pairs of {len(self._paired)} features. Give each "
-                             "feature one.")
-        renamed = replace(self, names=pair_names(names), _paired=names) if self._paired else replace(self, names=names)
+            raise ValueError(f"Got {len(names)} names for the pairs of {len(self._paired)} features. "
+                             "Give each feature one.")
+        paired = names if self._paired else ()
+        renamed = replace(self, names=pair_names(paired) or names, _paired=paired)
         new_names = dict(zip(self.names, renamed.names, strict=True))
         determiners = tuple(tuple(new_names.get(name, name) for name in each) for each in self.determined_by)
         return with_notes(replace(renamed, determined_by=determiners), notes_of(self))

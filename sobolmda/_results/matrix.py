@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['draw_matrix']
 
-# %% ../../nbs/results/08_matrix.ipynb #8bd231f0
+# %% ../../nbs/results/08_matrix.ipynb #a6240a32
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +17,7 @@ from .._inputs.tables import Array
 from .drawing import add_legend, new_axes, plain_text, shorten
 from .result import NOT_MEASURED
 
-# %% ../../nbs/results/08_matrix.ipynb #12574381
+# %% ../../nbs/results/08_matrix.ipynb #467a4094
 # The size of a new figure, in inches.
 _SQUARE = 0.5
 _LETTER = 0.07

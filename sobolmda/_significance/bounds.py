@@ -8,7 +8,6 @@ __all__ = ['Bounds']
 # %% ../../nbs/significance/04_bounds.ipynb #695f0f8a
 import numpy as np
 
-from .._inputs.rows import Rows
 from .._predicting.ends import Ends
 from .guides import Moments
 
