@@ -20,6 +20,8 @@ from sobolmda import (
     SelectSufficient,
     conditional_mda,
     confidence_intervals,
+    first_order_sobol,
+    interaction_strengths,
     retrain_mda,
     shapley_effects,
     sobol_test,
@@ -83,6 +85,8 @@ def test_the_other_calls_that_take_a_table(cohort):
     y = Censored(time, event, horizon=5)
     shares = shapley_effects(X, y, random_state=0)
     assert shares.values.sum() == pytest.approx(shares.r2) and shares.values[0] > 0.9 * shares.r2
+    assert first_order_sobol(X, y, random_state=0).values[0] == pytest.approx(shares.r2, abs=0.02)
+    assert interaction_strengths(X, y, random_state=0).values.max() < 0.01
     sufficient = SelectSufficient(random_state=0).fit(X, y)
     for selector in (sufficient, SelectSignificant(random_state=0).fit(X, y)):
         assert selector.get_support(indices=True).tolist() == [0]

@@ -145,7 +145,7 @@ def test_the_index_in_a_parquet_file_is_left_out(name, read):
     result = total_sobol(read(io.BytesIO(file.getvalue())), Y.to_numpy())
     assert result.measured.tolist() == [True, True, True, False] and not result.notes
     assert result.values[:3] == pytest.approx(total_sobol(X, Y).values)
-    assert "the index that pandas stored, so it was left out" in result.reading[-1]
+    assert "the index that pandas stored, so it was left out" in " ".join(result.reading)
 
 
 FITTED = clone(FOREST).fit(X, Y)

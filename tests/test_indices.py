@@ -233,7 +233,8 @@ def test_copies_do_not_hide_dependent_rows(visits):
     X, y, _ = visits
     rows = np.r_[np.arange(N), np.arange(0, N, 5)]
     result = total_sobol(X[["trait 1", "dose"]].iloc[rows], y.iloc[rows])
-    assert result.reading[-1].startswith("Copies") and result.notes[0].startswith("Rows depend")
+    assert any(line.startswith("Copies") for line in result.reading)
+    assert result.notes[0].startswith("Rows depend")
 
 
 def test_terms_are_chosen_without_the_rows_that_score_them(rng):

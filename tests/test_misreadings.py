@@ -413,7 +413,8 @@ OUTPUTS = pd.DataFrame(
 )
 
 
-@pytest.mark.parametrize("call", [sobolmda.total_sobol, sobolmda.shapley_effects, sobolmda.sobol_test])
+@pytest.mark.parametrize("call", [sobolmda.total_sobol, sobolmda.shapley_effects, sobolmda.sobol_test,
+                                  sobolmda.first_order_sobol, sobolmda.interaction_strengths])
 def test_a_blank_costs_only_its_own_output_the_row(call):
     measure = partial(call, X, random_state=0, per_row=True, groups=np.arange(N) // 2)
     both = measure(OUTPUTS)

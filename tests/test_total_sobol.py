@@ -28,7 +28,7 @@ def raw():
 def test_each_column_is_one_feature(raw):
     X, y = raw
     result = total_sobol(X, y, random_state=0, per_row=True)
-    truth = np.array([X["city"].isna().var(), 0, 0, 0, 0, X["x"].isna().var(), 0]) / y.var()
+    truth = np.array([2 / 9, 0, 0, 0, 0, 1 / 4, 0]) / (2 / 9 + 1 / 4 + 0.01)
     assert result.names == tuple(X) and result["empty"] == 0
     assert_close(result, truth, 0.03)
     assert_close(result.per_row.mean(axis=0), result.values)

@@ -17,8 +17,7 @@ from .._learners.basis import Basis
 from .._learners.terms import find_terms, make_candidates
 
 # %% ../../nbs/dependence/18_independence.ipynb #f38085cb
-_ALPHA = 0.01  # of each test on this page
-_PLANNED_ALPHA = 0.001  # a planned table has more to lose by failing
+_ALPHA = 0.001  # of each test; few runs have much to lose by a false alarm
 _HIGHEST_ORDER = 2  # of a wave that is predicted; the second shows a spread that varies
 _MOST_TARGETS = 12  # functions of one feature
 
@@ -67,7 +66,7 @@ def _follow_the_plan(table: Dependence, features: Array) -> bool:
     is_own = np.isin(sources, features)
     squares = squared_scores(table.sampled, table.rows, functions[is_own], functions)
     squares = squares[sources[is_own, None] != sources]
-    if squares.max() > special.chdtri(1, _PLANNED_ALPHA / len(squares)):
+    if squares.max() > special.chdtri(1, _ALPHA / len(squares)):
         return False
     return all(table.are_aliases([feature], table.determiners([feature])) for feature in features.tolist())
 
@@ -82,6 +81,7 @@ def are_independent(table: Dependence, features: Array) -> bool:
 
 # %% ../../nbs/dependence/18_independence.ipynb #9f1afa78
 _LEAST_VALUES = 100
+_UNIFORM_ALPHA = 0.01
 _N_TESTED_WAVES = 4
 _LEAST_UNEVEN = 0.4
 
@@ -89,7 +89,8 @@ _LEAST_UNEVEN = 0.4
 def _is_uniform_sample(places: Array, shares: Array, n_independent: float) -> bool:
     """`places` are a column's distinct values, in order and scaled to lie from 0 to 1."""
     waves = np.sqrt(2) * np.cos(np.pi * np.arange(1, 1 + _N_TESTED_WAVES)[:, None] * places)
-    is_flat = n_independent * np.sum((waves @ shares) ** 2) <= special.chdtri(_N_TESTED_WAVES, _ALPHA)
+    statistic = n_independent * np.sum((waves @ shares) ** 2)
+    is_flat = statistic <= special.chdtri(_N_TESTED_WAVES, _UNIFORM_ALPHA)
     gaps = np.diff(places)
     return bool(is_flat and np.mean(np.abs(np.diff(gaps)) / (gaps[1:] + gaps[:-1])) >= _LEAST_UNEVEN)
 

@@ -96,8 +96,8 @@ class Surrogate(Exchange):
             yield self._share(at_a * at_c, at_b * at_mirror)
 
 # %% ../../nbs/predicting/07_surrogate.ipynb #5beae707
-_LEAST_R2 = 0.95
-_LEAST_POINTS = 2**10
+_LEAST_R2 = 0.9
+_LEAST_POINTS = 2**12
 _MOST_POINTS = 2**15
 
 

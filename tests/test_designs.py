@@ -1,0 +1,119 @@
+"""Computer experiments: every design gives the indices of the function, with no option."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from designs import DESIGNS, FUNCTIONS, saltelli, true_indices
+
+import sobolmda
+
+total_sobol = partial(sobolmda.total_sobol, random_state=0)
+first_order_sobol = partial(sobolmda.first_order_sobol, random_state=0)
+interaction_strengths = partial(sobolmda.interaction_strengths, random_state=0)
+shapley_effects = partial(sobolmda.shapley_effects, random_state=0)
+SLOPES = np.array([3, 2, 1])
+SHARES = SLOPES**2 / 14
+
+
+def factorial(n_factors, levels=(-1.0, 1.0)):
+    return np.random.default_rng(0).permutation(list(product(levels, repeat=n_factors)))
+
+
+def has_line(result, opening):
+    return any(line.startswith(opening) for line in result.reading)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("name", ["Ishigami", "g-function", "borehole"])
+def test_a_thousand_runs_give_all_three_indices(name, design):
+    run, n_inputs = FUNCTIONS[name]
+    X, truth = DESIGNS[design](1000, n_inputs, 0), true_indices(name)
+    assert first_order_sobol(X, run(X)).values == pytest.approx(truth.first_order, abs=0.015)
+    assert total_sobol(X, run(X)).values == pytest.approx(truth.total, abs=0.015)
+    assert interaction_strengths(X, run(X)).values == pytest.approx(truth.pairs, abs=0.02)
+
+
+def test_the_true_indices_are_those_of_the_closed_form():
+    truth = true_indices("Ishigami")
+    assert truth.first_order == pytest.approx([0.3139, 0.4424, 0], abs=0.001)
+    assert truth.total == pytest.approx([0.5576, 0.4424, 0.2437], abs=0.001)
+    assert truth.pairs == pytest.approx([0, 0.2437, 0], abs=0.001)
+
+
+def test_a_hundred_runs_of_a_smooth_function_are_enough():
+    X = DESIGNS["Latin hypercube"](100, 8, 0)
+    result = total_sobol(X, FUNCTIONS["borehole"].run(X))
+    assert result.values == pytest.approx(true_indices("borehole").total, abs=0.03)
+    assert has_line(result, "Surrogate")
+
+
+@pytest.mark.parametrize("call", [total_sobol, first_order_sobol, shapley_effects])
+@pytest.mark.parametrize("X", [factorial(4), factorial(3, (0.0, 1, 2))], ids=["two levels", "three levels"])
+def test_a_small_factorial_gives_shares_that_add_up_to_one(call, X):
+    assert call(X, X[:, :3] @ SLOPES).values[:3] == pytest.approx(SHARES, abs=0.005)
+
+
+def test_a_factorial_of_labels():
+    X = factorial(4)
+    labels = pd.DataFrame(np.where(X > 0, "high", "low"))
+    assert total_sobol(labels, X[:, :3] @ SLOPES).values[:3] == pytest.approx(SHARES, abs=0.005)
+
+
+def test_a_column_of_a_fraction_is_not_lost_to_its_alias():
+    X = factorial(4)
+    X = np.c_[X[:, :3].prod(axis=1), X]
+    result = total_sobol(X, X[:, :3] @ SLOPES)
+    assert result.values[:3] == pytest.approx(SHARES, abs=0.005) and not any(result.determined_by)
+
+
+@pytest.mark.parametrize("change", ["none", "failed runs", "numbered", "joined inputs"])
+def test_the_rows_of_saltelli_are_held_out_in_blocks(change):
+    X = saltelli(64, 5, 0)
+    y = X[:, :3] @ SLOPES
+    if change == "failed runs":
+        y[::17] = np.nan
+    if change == "numbered":
+        X = np.c_[X, np.arange(len(X))]
+    if change == "joined inputs":
+        X = np.c_[X, 1000 * X[:, 4] % 1]
+    result = sobolmda.sobol_test(X, y, random_state=0)
+    assert result.values[:3] == pytest.approx(SHARES, abs=0.015) and has_line(result, "Design")
+    assert (result.lower[:3] <= SHARES).all() and (SHARES <= result.upper[:3]).all()
+
+
+def test_noise_on_a_design_is_credited_to_no_column():
+    X = saltelli(128, 5, 0)
+    y = np.random.default_rng(0).normal(X[:, :3] @ SLOPES, np.sqrt(14 / 12))
+    slopes = np.linalg.lstsq(X - X.mean(axis=0), y, rcond=None)[0]
+    assert total_sobol(X, y).values == pytest.approx(slopes**2 / 12 / y.var(), abs=0.015)
+
+
+def test_an_exact_fit_of_dependent_columns_gets_no_surrogate():
+    a, other = np.random.default_rng(0).normal(size=(2, 500))
+    X = np.c_[a, 0.6 * a + 0.8 * other]
+    result = total_sobol(X, X.sum(axis=1))
+    assert result.values == pytest.approx([0.64 / 3.2] * 2, abs=0.03) and not has_line(result, "Surrogate")
+
+
+@pytest.mark.parametrize("call", [total_sobol, first_order_sobol, shapley_effects, interaction_strengths])
+def test_a_surrogate_keeps_the_promises_of_the_options(call):
+    X = DESIGNS["Latin hypercube"](120, 3, 0)
+    y = X[:, 0] + 4 * (X[:, 1] - 0.5) * (X[:, 2] - 0.5)
+    plain, by_row = call(X, y), call(X, y, per_row=True, n_jobs=2)
+    assert has_line(plain, "Surrogate") and plain.values.max() > 0.4
+    assert plain.values == pytest.approx(by_row.values) == by_row.per_row.mean(axis=0)
+
+
+def test_the_three_indices_are_in_order_and_share_a_figure():
+    X = DESIGNS["Sobol sequence"](256, 3, 0)
+    results = [call(X, FUNCTIONS["Ishigami"].run(X))
+               for call in (first_order_sobol, shapley_effects, total_sobol)]
+    alone, shares, needs = (result.values for result in results)
+    assert shares == pytest.approx((alone + needs) / 2, abs=0.01)  # as only a pair interacts
+    ax = sobolmda.plot_importances(results)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [each.method for each in results]
+    assert sorted(bar.get_width() for bar in ax.patches) == pytest.approx(sorted([*alone, *shares, *needs]))
