@@ -85,6 +85,29 @@ def test_the_rows_of_saltelli_are_held_out_in_blocks(change):
     assert (result.lower[:3] <= SHARES).all() and (SHARES <= result.upper[:3]).all()
 
 
+def test_a_block_is_whole_with_the_rows_for_pairs_and_with_runs_that_failed():
+    a, b = np.random.default_rng(0).random((2, 50, 6))
+    masks = np.vstack([np.zeros(6, bool), np.eye(6, dtype=bool)])
+    X = np.vstack([np.where(mask, a, b) for mask in (*masks, *~masks)])
+    X = np.random.default_rng(0).permutation(X)[:630]
+    assert "They form 50 blocks" in " ".join(total_sobol(X, X[:, :3] @ SLOPES).reading)
+
+
+def test_inputs_that_a_design_changes_separately_are_independent_despite_its_base_rows():
+    X = saltelli(64, 40, 0)
+    correlations = np.abs(np.corrcoef(X.T) - np.eye(40))
+    first, second = np.unravel_index(correlations.argmax(), correlations.shape)
+    assert correlations.max() > 0.5
+    result = total_sobol(X, X[:, first] + X[:, second])
+    assert result.values[[first, second]] == pytest.approx([0.5, 0.5], abs=0.01)
+
+
+def test_inputs_that_change_together_may_still_depend_on_each_other():
+    X = saltelli(64, 4, 0)
+    X = np.c_[X, X[:, 0] + (1000 * X[:, 0] % 1) / 3]
+    assert not has_line(total_sobol(X, X[:, 0] + X[:, 1] + X[:, 4]), "Surrogate")
+
+
 def test_noise_on_a_design_is_credited_to_no_column():
     X = saltelli(128, 5, 0)
     y = np.random.default_rng(0).normal(X[:, :3] @ SLOPES, np.sqrt(14 / 12))

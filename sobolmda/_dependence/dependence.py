@@ -22,6 +22,7 @@ from .planned import is_planned
 from .rules import Rules
 from .sampler import Donors, draw_donors
 from .stand_ins import Replacement, find_replacement, search_terms
+from .._inputs.blocks import Blocks
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs
 from .._inputs.feature_groups import membership
@@ -85,6 +86,7 @@ class Dependence:
     features: Sequence[Column]  # as they were read
     sampled: Sampled
     rows: Rows
+    blocks: Blocks | None = None
     _answers: dict[_Question, list[int]] = field(default_factory=dict)
 
     @property
@@ -177,8 +179,8 @@ class Dependence:
 
     @cached_property
     def is_planned(self) -> bool:
-        """Whether the columns are less correlated than chance allows."""
-        return is_planned(self.sampled, self.rows)
+        """Whether the rows are blocks of a design, or the columns less correlated than chance allows."""
+        return self.blocks is not None or is_planned(self.sampled, self.rows)
 
     def are_aliases(self, features: Iterable[int], determiners: Iterable[int]) -> bool:
         """Whether only the plan ties some features to others: each value of one meets each of the other."""

@@ -65,8 +65,12 @@ def _follow_the_plan(table: Dependence, features: Array) -> bool:
     sources = table.inputs.sources[basis.columns[functions]]
     is_own = np.isin(sources, features)
     squares = squared_scores(table.sampled, table.rows, functions[is_own], functions)
-    squares = squares[sources[is_own, None] != sources]
-    if squares.max() > special.chdtri(1, _ALPHA / len(squares)):
+    is_tested = sources[:, None] != sources
+    if table.blocks:
+        directions = table.blocks.directions[basis.columns[functions]]
+        is_tested &= (directions[:, None] == directions) | (directions[:, None] < 0) | (directions < 0)
+    squares = squares[is_tested[is_own]]
+    if squares.size and squares.max() > special.chdtri(1, _ALPHA / squares.size):
         return False
     return all(table.are_aliases([feature], table.determiners([feature])) for feature in features.tolist())
 

@@ -91,7 +91,8 @@ class _Panel:
             for centre in centres[np.isnan(values)]:
                 self.ax.text(0, centre, f" {NOT_MEASURED}", color=colours[k], size="small", va="center")
             if bars.lower is not None and bars.upper is not None:
-                self.ax.hlines(centres, bars.lower[shown], bars.upper[shown], color="black", lw=1)
+                ends = bars.lower[shown], bars.upper[shown]
+                self.ax.plot(ends, (centres, centres), color="black", lw=1)  # a legend avoids such lines
             if bars.p_values is not None:
                 tips = values if bars.upper is None else np.maximum(values, bars.upper[shown])
                 self._write_p_values(bars.p_values[shown], tips, centres)
