@@ -122,6 +122,18 @@ def test_an_exact_fit_of_dependent_columns_gets_no_surrogate():
     assert result.values == pytest.approx([0.64 / 3.2] * 2, abs=0.03) and not has_line(result, "Surrogate")
 
 
+def test_a_reading_that_follows_a_factor_is_no_input_of_the_design():
+    X = factorial(4)
+    X = np.c_[X, np.random.default_rng(0).normal(X[:, 0], 0.2)]
+    assert total_sobol(X, X[:, :3] @ SLOPES).values[0] < 0.1
+
+
+def test_thirty_rows_show_a_close_proxy_that_no_model_needs():
+    for X in np.random.default_rng(0).normal(size=(5, 30, 8)):
+        X[:, 1] = 0.9 * X[:, 0] + np.sqrt(0.19) * X[:, 1]
+        assert not has_line(total_sobol(X, X[:, 0] + X[:, 2]), "Surrogate")
+
+
 @pytest.mark.parametrize("call", [total_sobol, first_order_sobol, shapley_effects, interaction_strengths])
 def test_a_surrogate_keeps_the_promises_of_the_options(call):
     X = DESIGNS["Latin hypercube"](120, 3, 0)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from .dependence import Dependence
-from .planned import squared_scores
 from .._inputs.rows import effective_groups
 from .._inputs.tables import Array
 from .._learners.basis import Basis
@@ -20,6 +19,8 @@ from .._learners.terms import find_terms, make_candidates
 _ALPHA = 0.001  # of each test; few runs have much to lose by a false alarm
 _HIGHEST_ORDER = 2  # of a wave that is predicted; the second shows a spread that varies
 _MOST_TARGETS = 12  # functions of one feature
+_LOST_ROWS = 2.5  # Bartlett's correction
+_ROUNDING = 1e-7
 
 
 def _is_plain(basis: Basis) -> Array:
@@ -34,18 +35,24 @@ def _count_independent(table: Dependence, rows: Array) -> float:
 
 
 def _are_correlated(table: Dependence, features: Array) -> bool:
-    """Whether the correlations among some features add up to more than chance."""
+    """Whether one of some features is correlated with any other, or all of them a little with each other."""
     basis, rows, values = table.sampled
-    sources = table.inputs.sources[basis.columns]
-    functions = np.flatnonzero(np.isin(sources, features) & _is_plain(basis))
-    is_pair = sources[functions, None] < sources[functions]
-    if not is_pair.any():
-        return False
-    products = np.cov(values[functions], aweights=table.rows.weights[rows])
-    scales = np.sqrt(products.diagonal()) + np.finfo(np.float32).eps
-    correlations = (products / np.outer(scales, scales))[is_pair]
-    statistic = _count_independent(table, rows) * np.sum(correlations**2)
-    return bool(statistic > special.chdtri(len(correlations), _ALPHA))
+    functions = np.flatnonzero(_is_plain(basis))
+    sources = table.inputs.sources[basis.columns[functions]]
+    is_own = np.isin(sources, features)
+    weights = table.rows.weights[rows]
+    units = (values[functions] - np.average(values[functions], 1, weights)[:, None]) * np.sqrt(weights)
+    units /= np.linalg.norm(units, axis=1, keepdims=True) + _ROUNDING
+    squares = np.minimum((units[is_own] @ units.T) ** 2, 1 - _ROUNDING)
+    statistics = -max(_count_independent(table, rows) - _LOST_ROWS, 1) * np.log1p(-squares)
+    if table.blocks:
+        directions = table.blocks.directions[basis.columns[functions]]
+        own = directions[is_own, None]
+        statistics *= (own == directions) | (np.minimum(own, directions) < 0)
+    with_any = statistics[sources[is_own, None] != sources]
+    among = statistics[(sources[is_own, None] < sources) & is_own]
+    is_one_clear = with_any.size and with_any.max() > special.chdtri(1, _ALPHA / with_any.size)
+    return bool(is_one_clear or (among.size and among.sum() > special.chdtri(among.size, _ALPHA)))
 
 
 def _is_predicted(table: Dependence, feature: int, alpha: float) -> bool:
@@ -58,29 +65,12 @@ def _is_predicted(table: Dependence, feature: int, alpha: float) -> bool:
     return bool(find_terms(candidates, targets.T, table.rows.weights[sampled.rows]).terms)
 
 
-def _follow_the_plan(table: Dependence, features: Array) -> bool:
-    """Whether some features of a planned table are neither correlated with others nor derived from them."""
-    basis = table.sampled.basis
-    functions = np.flatnonzero(_is_plain(basis))
-    sources = table.inputs.sources[basis.columns[functions]]
-    is_own = np.isin(sources, features)
-    squares = squared_scores(table.sampled, table.rows, functions[is_own], functions)
-    is_tested = sources[:, None] != sources
-    if table.blocks:
-        directions = table.blocks.directions[basis.columns[functions]]
-        is_tested &= (directions[:, None] == directions) | (directions[:, None] < 0) | (directions < 0)
-    squares = squares[is_tested[is_own]]
-    if squares.size and squares.max() > special.chdtri(1, _ALPHA / squares.size):
-        return False
-    return all(table.are_aliases([feature], table.determiners([feature])) for feature in features.tolist())
-
-
 def are_independent(table: Dependence, features: Array) -> bool:
     """Whether nothing shows that one of these features depends on any other of the table."""
-    if table.is_planned:
-        return _follow_the_plan(table, features)
     if _are_correlated(table, features):
         return False
+    if table.is_planned:
+        return all(table.are_aliases([each], table.determiners([each])) for each in features.tolist())
     return not any(_is_predicted(table, feature, _ALPHA / len(features)) for feature in features.tolist())
 
 # %% ../../nbs/dependence/18_independence.ipynb #9f1afa78

@@ -133,6 +133,7 @@ def _next_metric(outer: Array, points: Array) -> Array:
 
 # %% ../../nbs/learners/06_kernel.ipynb #c14
 _N_FOLDS = 3
+_LEAST_CENTRES = 60  # so that few rows without noise can be fitted closely
 _MOST_CENTRES = 300
 _ROWS_FOR_A_CENTRE = 5
 _MOST_SEARCHED = 2000  # rows that a metric is learnt from
@@ -191,7 +192,7 @@ def _fit_fold(shared: tuple[Task, _Space, float], fold: _Fold) -> tuple[_FoldFit
     rng = np.random.default_rng([outcome.seed, *fold])
     rows = rng.permutation(np.concatenate(others))[:_MOST_SEARCHED]
     points, seen = space.points(inputs, rows), outcome.take(rows)
-    centres = points[: min(_MOST_CENTRES, 1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE)]
+    centres = points[: np.clip(1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE, _LEAST_CENTRES, _MOST_CENTRES)]
     metric, n_rounds = _first_metric(space, task.start, fold)
     for _ in range(n_rounds):
         outer = _outer_product(_make_bumps(metric, points, centres, _SPREAD), points, seen)
