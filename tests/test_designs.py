@@ -128,6 +128,23 @@ def test_a_reading_that_follows_a_factor_is_no_input_of_the_design():
     assert total_sobol(X, X[:, :3] @ SLOPES).values[0] < 0.1
 
 
+@pytest.mark.parametrize("margin", [np.asarray, np.exp])
+def test_a_wide_sobol_sequence_is_independent_although_some_pairs_are_correlated(margin):
+    rows = DESIGNS["Sobol sequence"](64, 40, 0)
+    correlations = np.abs(np.corrcoef(rows.T) - np.eye(40))
+    first, second = np.unravel_index(correlations.argmax(), correlations.shape)
+    X = margin(rows)
+    assert correlations.max() > 0.7
+    assert total_sobol(X, X[:, first] + X[:, second]).values[[first, second]] == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01, 0.1])
+def test_a_reading_of_a_column_of_a_sobol_sequence_replaces_it(noise):
+    X = DESIGNS["Sobol sequence"](128, 6, 0)
+    X = np.c_[X, np.random.default_rng(0).normal(X[:, 0], noise)]
+    assert total_sobol(X, X[:, :3] @ SLOPES).values[0] < 0.15
+
+
 def test_thirty_rows_show_a_close_proxy_that_no_model_needs():
     for X in np.random.default_rng(0).normal(size=(5, 30, 8)):
         X[:, 1] = 0.9 * X[:, 0] + np.sqrt(0.19) * X[:, 1]

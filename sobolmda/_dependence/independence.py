@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .dependence import Dependence
+from .planned import are_of_one_sequence
 from .._inputs.rows import effective_groups
 from .._inputs.tables import Array
 from .._learners.basis import Basis
@@ -49,6 +50,8 @@ def _are_correlated(table: Dependence, features: Array) -> bool:
         directions = table.blocks.directions[basis.columns[functions]]
         own = directions[is_own, None]
         statistics *= (own == directions) | (np.minimum(own, directions) < 0)
+    if table.is_planned:
+        statistics *= ~are_of_one_sequence(values[functions], is_own)
     with_any = statistics[sources[is_own, None] != sources]
     among = statistics[(sources[is_own, None] < sources) & is_own]
     is_one_clear = with_any.size and with_any.max() > special.chdtri(1, _ALPHA / with_any.size)
