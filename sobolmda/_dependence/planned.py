@@ -50,7 +50,10 @@ _N_DIGITS = 4
 
 
 def are_of_one_sequence(values: Array, is_own: Array) -> Array:
-    """Whether each marked line of `values`, (function, row), has such digits with each line."""
+    """Whether all leading digits of two functions' ranks are equal, opposite or exactly balanced.
+
+    `values` is (function, row). The answer is for each function that `is_own` with each function.
+    """
     n_rows = values.shape[1]
     ranks = stats.rankdata(values, "min", axis=1).astype(int) - 1
     is_untied = ranks.sum(axis=1) == n_rows * (n_rows - 1) // 2
