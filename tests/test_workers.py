@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import time
 
 import joblib
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn.linear_model import LinearRegression
 
 from sobolmda import Forest, RecursiveElimination, retrain_mda, sobol_mda
 from sobolmda._engine import parallel
+from sobolmda._inputs.rows import Rows
 from sobolmda._kernels.table import Table
 
 
@@ -102,3 +104,19 @@ def test_a_table_pickles_the_same_arrays_each_time(n_features, is_reordered):
     table = Table(np.ones((50, n_features), np.float32), False, origins)
     first, second = ([a for a in table.__reduce__()[1] if isinstance(a, np.ndarray)] for _ in range(2))
     assert first and list(map(id, first)) == list(map(id, second))
+
+
+def what_is_cached(shared, task):
+    time.sleep(0.002)  # so that the caller has a result before the last task is sent
+    return sorted(vars(shared["rows"])), len(shared)
+
+
+@pytest.mark.long
+def test_processes_see_nothing_that_the_caller_adds_meanwhile():
+    """Or else a cache could grow while another thread pickles it."""
+    shared = {"rows": Rows(np.ones(5), None, seed=0)}
+    before = what_is_cached(shared, None)
+    with joblib.parallel_config(backend="loky"):
+        for number, seen in enumerate(parallel.run_in_order(what_is_cached, shared, range(200), 2)):
+            assert seen == before
+            shared[number] = shared["rows"].n_groups

@@ -6,6 +6,7 @@
 __all__ = ['count_workers', 'run_in_order', 'one_blas_thread', 'progress_bar', 'run_with_progress']
 
 # %% ../../nbs/engine/05_parallel.ipynb #c2
+import io
 import pickle
 import sys
 import threading
@@ -18,6 +19,7 @@ from functools import partial
 from importlib.util import find_spec
 from itertools import islice
 from numbers import Integral
+from types import MethodType
 from typing import Any, NamedTuple
 
 import joblib
@@ -55,6 +57,7 @@ def run_in_order(
     if client is not None:  # a dask cluster
         shared = client.submit(pickle.loads, _dumps(shared), pure=False)
     if isinstance(backend, LokyBackend | MultiprocessingBackend):
+        shared = _snapshot(shared)
         # As bytes, a task's arrays are not written to files, which would stay until the last task ends.
         tasks = (joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
     # Refits need scikit-learn's wrappers, which carry its configuration over; the kernels do not.
@@ -100,6 +103,34 @@ def _dumps(shared: Any) -> bytes:
     import cloudpickle  # comes with dask; unlike pickle it takes a user's lambda
 
     return cloudpickle.dumps(shared)
+
+# %% ../../nbs/engine/05_parallel.ipynb #0204110f
+def _may_hold_a_cache(item: Any) -> bool:
+    is_ours = type(item).__module__.partition(".")[0] == "sobolmda"
+    is_container = type(item) in (dict, list, tuple, partial, MethodType)
+    return is_container or (is_ours and (isinstance(item, tuple) or hasattr(item, "__dict__")))
+
+
+def _snapshot(shared: Any) -> Any:
+    kept: list[Any] = []
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if _may_hold_a_cache(item):
+                return None
+            kept.append(item)
+            return len(kept) - 1
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, place: int) -> Any:
+            return kept[place]
+
+    file = io.BytesIO()
+    Writer(file).dump(shared)
+    file.seek(0)
+    copy = Reader(file).load()
+    kept.clear()  # the two classes would hold the arrays until the next collection
+    return copy
 
 # %% ../../nbs/engine/05_parallel.ipynb #c6
 class _Pending(NamedTuple):
