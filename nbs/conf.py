@@ -28,6 +28,7 @@ reading_order = {
     "Learn": ["tutorials/00_overview", "notation", "paper/00_overview"],
     "The methods": [
         "measures/00_overview",
+        "reporting/00_overview",
         "indices/00_overview",
         "significance/00_overview",
         "dependence/00_overview",

@@ -7,8 +7,8 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
            'retrain_mda', 'mda_decomposition', 'plot_importances', 'Importance', 'Decomposition', 'Forest',
            'ForestRegressor', 'ForestClassifier', 'total_sobol', 'shapley_effects', 'find_groups',
            'confidence_intervals', 'conditional_mda', 'sobol_test', 'SobolMDA', 'RecursiveElimination',
-           'SelectSignificant', 'SelectSufficient', 'Censored', 'first_order_sobol', 'interaction_strengths',
-           'SobolMDAWarning', 'datasets']
+           'SelectSignificant', 'SelectSufficient', 'Censored', 'first_order_sobol', 'interaction_strengths', 'report',
+           'Report', 'SobolMDAWarning', 'datasets']
 
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
@@ -36,6 +36,7 @@ from ._measures.projection import projected_predict
 from ._measures.retrain import retrain_mda
 from ._measures.sobol_mda import sobol_mda
 from ._measures.train_test import train_test_mda
+from ._reporting.report import Report, report
 from ._results.comparison import plot_importances
 from ._results.importance import Importance
 from ._results.warning import SobolMDAWarning
@@ -50,7 +51,7 @@ _all_ = [
     lundberg_mda, retrain_mda, mda_decomposition, plot_importances, Importance, Decomposition, Forest,
     ForestRegressor, ForestClassifier, total_sobol, shapley_effects, find_groups, confidence_intervals,
     conditional_mda, sobol_test, SobolMDA, RecursiveElimination, SelectSignificant, SelectSufficient,
-    Censored, first_order_sobol, interaction_strengths, SobolMDAWarning, datasets,
+    Censored, first_order_sobol, interaction_strengths, report, Report, SobolMDAWarning, datasets,
 ]
 
 # %% ../nbs/public_names.ipynb #c6

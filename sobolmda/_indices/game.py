@@ -18,7 +18,7 @@ from .quick_game import N_SQUARES, QuickGame, draw_places, make_quick_game, play
 from .schedules import Schedule, all_subsets, drawn_subsets, with_complements
 from .._inputs.tables import Array
 from .._learners.outcomes import Outcome, with_targets
-from .._predicting.predictor import Predictor, Report
+from .._predicting.predictor import Predictor, Tracker
 
 # %% ../../nbs/indices/04_game.ipynb #c7
 class Shares(NamedTuple):
@@ -30,7 +30,7 @@ class Shares(NamedTuple):
 
 
 def _fit_subsets(
-    predictor: Predictor, outcome: Outcome, subsets: Array, factors: Array, per_row: bool, report: Report
+    predictor: Predictor, outcome: Outcome, subsets: Array, factors: Array, per_row: bool, track: Tracker
 ) -> tuple[Array, Array]:
     """The worth of each mask of the columns, (subset, target column); and the rows' parts in the effects."""
     distinct, numbers = np.unique(subsets[:-1], axis=0, return_inverse=True)
@@ -38,7 +38,7 @@ def _fit_subsets(
     of_mean = outcome.asked_losses(outcome.baseline)
     worths = []
     by_row = np.zeros((len(factors), len(of_mean) if per_row else 0))
-    with closing(predictor.with_only(distinct, report)) as fits:
+    with closing(predictor.with_only(distinct, track)) as fits:
         for number, held_out in enumerate(chain(fits, [predictor.full])):
             gains = of_mean - outcome.asked_losses(held_out.predictions)
             worths.append(gains.mean(axis=0))
@@ -76,7 +76,7 @@ def _with_minors(schedule: Schedule, majors: Array, n_players: int, rng: np.rand
 
 def _sampled_shares(
     predictor: Predictor, table: Dependence, outcome: Outcome, holdings: Any, per_row: bool,
-    n_jobs: int | None, report: Report,
+    n_jobs: int | None, track: Tracker,
 ) -> Shares:
     columns = np.flatnonzero(holdings.sum(axis=0))
     working = outcome.around(outcome.baseline)  # its squared error is about the loss
@@ -92,7 +92,7 @@ def _sampled_shares(
     schedule = drawn_subsets(len(majors), _FITS_FOR_A_MAJOR * len(majors), rng)
     subsets = _with_minors(schedule, majors, len(leads), rng)
     masks = subsets @ holdings > 0
-    worths, parts = _fit_subsets(predictor, outcome, masks, schedule.factors, per_row, report)
+    worths, parts = _fit_subsets(predictor, outcome, masks, schedule.factors, per_row, track)
     worths -= [game.worths(np.where(subset, 0, 1))[1] for subset in subsets]
 
     by_column[majors] += schedule.factors @ worths
@@ -105,11 +105,11 @@ def _sampled_shares(
 
 def play(
     predictor: Predictor, table: Dependence, outcome: Outcome, holdings: Any, per_row: bool,
-    n_jobs: int | None, report: Report,
+    n_jobs: int | None, track: Tracker,
 ) -> Shares:
     """The shares of the players of a sparse matrix, (player, column). They may be negative."""
     if holdings.shape[0] > MOST_EXACT:
-        return _sampled_shares(predictor, table, outcome, holdings, per_row, n_jobs, report)
+        return _sampled_shares(predictor, table, outcome, holdings, per_row, n_jobs, track)
     subsets, factors, _ = all_subsets(holdings.shape[0])
-    worths, by_row = _fit_subsets(predictor, outcome, subsets @ holdings > 0, factors, per_row, report)
+    worths, by_row = _fit_subsets(predictor, outcome, subsets @ holdings > 0, factors, per_row, track)
     return Shares(factors @ worths, by_row, None)

@@ -28,7 +28,7 @@ from .._inputs.tables import Array
 from .._learners.learner import HeldOut
 from .._learners.outcomes import Outcome, Output
 from .._predicting.outputs import by_output
-from .._predicting.predictor import Predictor, Report, make_predictor, part_of
+from .._predicting.predictor import Predictor, Progress, Tracker, part_of
 from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_line
 from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
 from .._results.importance import Importance
@@ -58,7 +58,7 @@ def own_losses(outcome: Outcome, held_out: HeldOut) -> Array:
 
 def _add_output(
     problem: TableProblem, scores: Scores, output: Output, predictor: Predictor, has_groups: bool,
-    report: Report, keep: Keep | None,
+    track: Tracker, keep: Keep | None,
 ) -> bool:
     """Enter one output's rises, in the unit of the criterion: of the groups, or the features and those.
 
@@ -77,7 +77,7 @@ def _add_output(
     enter_fit(scores, output, predictor.full.predictions)
     full = own_losses(outcome, predictor.full)
     surrogate = find_surrogate(predictor)
-    reduced = predictor.without(numbers, part_of(report, _DONE_BEFORE_REFITS, 1))
+    reduced = predictor.without(numbers, part_of(track, _DONE_BEFORE_REFITS, 1))
     if surrogate and keep is None and scores.per_row is None:  # nothing needs the refits
         reduced = (predictor.full for _ in numbers)
     with closing(reduced):
@@ -92,7 +92,7 @@ def _add_output(
                 rises = recentred(rises, means)
             scores.rise[number - first, output.columns] = means
             problem.add_rows(scores, output, number - first, rises.sum(axis=1))
-    report(1)
+    track(1)
     return surrogate is not None
 
 
@@ -111,13 +111,9 @@ class Measured(NamedTuple):
 
 def measure_table(
     problem: TableProblem, asked: Grouping, has_groups: bool, per_row: bool, n_jobs: int | None,
-    progress: bool | None, keep: Keep | None = None,
-    predictors: list[Predictor] | None = None,
+    progress: Progress, keep: Keep | None = None,
 ) -> Measured:
-    """The values of the `asked` sets. `keep` sees the residuals without each set.
-
-    An empty list of `predictors` gets that of each output, for later calls to use again.
-    """
+    """The values of the `asked` sets. `keep` sees the residuals without each set."""
     table = problem.dependence
     have_surrogates = []
     with problem.working("Total Sobol", progress) as outputs:
@@ -125,15 +121,9 @@ def measure_table(
         joint = membership([suspect.positions for suspect in suspects], len(table.features))
         groups = asked.members if has_groups else joint
         scores = problem.empty_scores(len(asked.names) + len(suspects), per_row)
-        for number, (output, report) in enumerate(outputs):
-            if predictors is not None and number < len(predictors):
-                predictor = predictors[number].with_groups(groups)
-            else:
-                predictor = make_predictor(table, output.outcome, groups, n_jobs,
-                                           part_of(report, 0, _DONE_BEFORE_REFITS))
-                if predictors is not None:
-                    predictors.append(predictor)
-            have_surrogates.append(_add_output(problem, scores, output, predictor, has_groups, report, keep))
+        for output, track in outputs:
+            predictor = problem.predictor(output, n_jobs, part_of(track, 0, _DONE_BEFORE_REFITS), groups)
+            have_surrogates.append(_add_output(problem, scores, output, predictor, has_groups, track, keep))
             del predictor  # before the next one is made
         determined_by = problem.determined_by(asked)
 

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LONGEST_PARSED', 'CLEAR_SHARE', 'tidy', 'pick', 'Texts', 'find_texts', 'is_marker', 'is_marker_word', 'Fault',
-           'Parsed', 'match_all', 'quote', 'listed', 'counted']
+           'Parsed', 'match_all', 'quote', 'shorten', 'listed', 'counted']
 
 # %% ../../nbs/inputs/08_cells.ipynb #c2
 import re
@@ -136,6 +136,7 @@ def match_all(matcher: Callable[[str], Any], texts: Sequence[str]) -> list[Any] 
 
 # %% ../../nbs/inputs/08_cells.ipynb #c13
 _LONGEST_QUOTED = 40  # characters
+_START_SHARE = 0.55  # of a shortened name
 _N_QUOTED = 5
 
 
@@ -145,6 +146,14 @@ def quote(cell: Any) -> str:
     if len(text) > _LONGEST_QUOTED:
         text = text[:_LONGEST_QUOTED] + "…"
     return repr(text)
+
+
+def shorten(name: str, limit: int = _LONGEST_QUOTED) -> str:
+    """A name, or the start and the end of a long one."""
+    if len(name) <= limit:
+        return name
+    n_first = int(_START_SHARE * limit)
+    return f"{name[:n_first]}…{name[n_first + 1 - limit :]}"
 
 
 def listed(items: Iterable[str], most: int = _N_QUOTED) -> str:

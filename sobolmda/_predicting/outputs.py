@@ -40,27 +40,37 @@ def _places(whole: Response, own: Response, output: int) -> list[int]:
     return (first + class_codes(own.classes[0], whole.classes[output])).tolist()
 
 
+def _own_part(whole: TableProblem, output: int) -> Part | None:
+    """One output, on the rows that have it. None if it does not vary there."""
+    table, response = whole.table, whole.response
+    rows = np.flatnonzero(table.response.is_known[:, output])
+    own = replace(table, response=table.response.only(output), doubts=(), reading=())[rows]
+    if len(np.unique(own.response.values)) < 2:
+        return None
+    groups = None if whole.groups is None else number_groups(whole.groups[rows])
+    name = list(table.response.columns)[output]
+    if groups is not None and groups.max() == 0:
+        raise ValueError(f"{name} has values in only one of the groups, so none could be held out. Leave "
+                         "that output out.")
+    problem = make_table_problem(own, None, groups, whole.dependence.rows.seed, whole.criterion.loss.name)
+    variance = problem.response.variance * (problem.response.unit / response.unit) ** 2
+    divisor = variance if whole.criterion.is_squared else problem.criterion.divisor
+    places = _places(response, problem.response, output)
+    return Part(replace(problem, keeps_fits=whole.keeps_fits), variance, divisor, places, name)
+
+
 def parts_of(whole: TableProblem) -> Iterator[Part]:
     """Each output that varies, on its own rows; or the whole, if all rows have all outputs."""
-    table, response = whole.table, whole.response
-    if table.response.is_known.all():
+    is_known, response = whole.table.response.is_known, whole.response
+    if is_known.all():
         places = list(range(len(response.output_names)))
         yield Part(whole, response.variance, whole.criterion.divisor, places, "")
         return
-    for output, is_known in enumerate(table.response.is_known.T):
-        rows = np.flatnonzero(is_known)
-        own = replace(table, response=table.response.only(output), doubts=(), reading=())[rows]
-        if len(np.unique(own.response.values)) < 2:
-            continue
-        groups = None if whole.groups is None else number_groups(whole.groups[rows])
-        name = list(table.response.columns)[output]
-        if groups is not None and groups.max() == 0:
-            raise ValueError(f"{name} has values in only one of the groups, so none could be held out. Leave "
-                             "that output out.")
-        problem = make_table_problem(own, None, groups, whole.dependence.rows.seed, whole.criterion.loss.name)
-        variance = problem.response.variance * (problem.response.unit / response.unit) ** 2
-        divisor = variance if whole.criterion.is_squared else problem.criterion.divisor
-        yield Part(problem, variance, divisor, _places(response, problem.response, output), name)
+    for output in range(is_known.shape[1]):
+        if part := whole.parts.get(output) or _own_part(whole, output):
+            if whole.keeps_fits:
+                whole.parts[output] = part
+            yield part
 
 
 def pool(whole: TableProblem, parts: list[Any], results: list[Importance]) -> Importance:

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import rcParams, ticker
 
+from .._inputs.cells import shorten
 from .._inputs.options import check_count
 from .._inputs.tables import Array
 from .._losses.loss import DEFAULT_LOSS, words_for
-from .drawing import add_legend, new_axes, pick_colours, plain_text, shorten
+from .drawing import add_legend, new_axes, pick_colours, plain_text
 from .result import NOT_MEASURED, p_value_text
 
 # %% ../../nbs/results/05_bars.ipynb #c4

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
+from .._inputs.cells import shorten
 from .._inputs.tables import Array
-from .drawing import add_legend, new_axes, pick_colours, plain_text, shorten
+from .drawing import add_legend, new_axes, pick_colours, plain_text
 
 # %% ../../nbs/results/06_curves.ipynb #c4
 _METHODS = {

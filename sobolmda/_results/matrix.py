@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Rectangle
 
+from .._inputs.cells import shorten
 from .._inputs.options import check_count
 from .._inputs.tables import Array
-from .drawing import add_legend, new_axes, plain_text, shorten
+from .drawing import add_legend, new_axes, plain_text
 from .result import NOT_MEASURED
 
 # %% ../../nbs/results/08_matrix.ipynb #467a4094

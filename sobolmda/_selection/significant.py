@@ -215,7 +215,7 @@ class SelectSignificant(TableSelector):
         check_share(self.fdr, "fdr", 0.1)
         X, problem = self._read(X, y, sample_weight, groups, TEST_BYTES)
         parts = list(parts_of(problem))
-        tests = [Tests(part.problem, _LEVEL, self.n_jobs, self.progress) for part in parts]
+        tests = [Tests(part.problem.keeping_fits(), _LEVEL, self.n_jobs, self.progress) for part in parts]
         judge = _Judge(problem, parts, tests)
         with quiet(), one_blas_thread():
             if self.feature_groups is None:

@@ -17,12 +17,17 @@ from .._inputs.notes import texts
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
 from .._losses.loss import DEFAULT_LOSS, words_for
+from .._predicting.predictor import part_of
+from .._predicting.table_problem import tracking
 from .._results.warning import warn
-from .choosing import choose
+from .choosing import Question, choose, validate
 from .selector import TableSelector
 from .steps import make_units
 
 # %% ../../nbs/selection/08_sufficient.ipynb #b77f2301
+_DONE_AFTER_FOLDS = 0.6  # of the work
+
+
 def _check_tolerance(tolerance: Any) -> None:
     if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not 0 <= float(tolerance) < 1:
         raise ValueError(f"tolerance must be at least 0 and below 1, such as 0.01 for 1%; got {tolerance!r}.")
@@ -151,8 +156,11 @@ class SelectSufficient(TableSelector):
         X, problem = self._read(X, y, sample_weight, groups)
         units = make_units(problem.table.labels, self.feature_groups)
         forced = _forced_units(self.keep, problem.table.labels, units)
-        order, alternatives, scores, validated = choose(problem, units, forced, float(self.tolerance),
-                                                        self.n_jobs, self.progress)
+        question = Question(problem.dependence, units, forced, float(self.tolerance), self.n_jobs)
+        with tracking("Selecting", self.progress) as track:
+            validated = validate(problem, question, part_of(track, 0, _DONE_AFTER_FOLDS))
+            choice = choose(problem, question, part_of(track, _DONE_AFTER_FOLDS, 1))
+        order, scores = choice.order, choice.scores
         support = ~units.outside(np.isin(np.arange(len(units.names)), order))
         warn([*validated.notes, *texts(free_text_doubts(X, np.flatnonzero(~support)))])
 
@@ -161,8 +169,7 @@ class SelectSufficient(TableSelector):
         self.r2_ = float(validated.r2)
         self.score_ = float(validated.score)
         self._score_name = words_for(self.loss).score
-        self.alternatives_ = {names[unit]: [names[other] for other in alternatives.get(unit, [])]
-                              for unit in order}
+        self.alternatives_ = choice.by_name(units)
         key = "r2" if self.loss == DEFAULT_LOSS else "score"
         self.path_ = {"n_features": np.array(sizes), key: np.array([scores[size] for size in sizes])}
         self.reading_ = validated.reading

@@ -19,16 +19,16 @@ from .._checks.finishing import with_determiners
 from .._dependence.additive import Additive, fit_additive
 from .._dependence.dependence import Dependence
 from .._dependence.summaries import principal_axes
-from .._engine.parallel import one_blas_thread, run_in_order, run_with_progress
+from .._engine.parallel import run_in_order
 from .._indices.total_sobol import Measured, measure_table
 from .._inputs.feature_groups import Grouping
 from .._inputs.notes import DOUBT, Note
 from .._inputs.tables import Array
 from .._learners.learner import HeldOut
 from .._learners.outcomes import Output
-from .._predicting.predictor import Predictor
+from .._predicting.predictor import Predictor, Progress, Tracker, part_of
 from .._predicting.screening import promise
-from .._predicting.table_problem import TableProblem
+from .._predicting.table_problem import TableProblem, tracking
 from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
 from .bounds import Bounds
@@ -142,6 +142,8 @@ _MOST_TESTED = 500  # features, whatever their promise
 _LEAST_PROMISE = 3.84  # of any other: the score statistic whose p-value is 0.05
 _WORTH_A_SECOND_LOOK = 0.1  # a p-value
 _MOST_RUNNERS_UP = 5
+_DONE_AFTER_VALUES = 0.4  # of the work
+_DONE_AFTER_A_LOOK = 0.5
 _FEW_GROUPS = 20
 _CLEAR = 0.01  # a p-value, times their number
 
@@ -173,12 +175,16 @@ def _with_doubts(result: Importance, table: Dependence, is_doubted: Array) -> Im
 class Tests:
     """The tests of one table, whose rows all have every output."""
 
-    problem: TableProblem
+    problem: TableProblem  # it keeps its fits
     level: float
     n_jobs: int | None
-    progress: bool | None
-    _predictors: list[Predictor] = field(default_factory=list)  # of each output
+    progress: Progress
     _findings: dict[tuple[int, ...], _Finding] = field(default_factory=dict)  # by the set's features
+
+    @property
+    def _predictors(self) -> list[Predictor]:
+        """That of each output, once any sets were measured."""
+        return [self.problem.predictors[output.columns.start] for output in self.problem.outputs]
 
     @cached_property
     def _promise(self) -> Array:
@@ -211,7 +217,7 @@ class Tests:
         return replace(self._tester, guides=guides)
 
     def measure(
-        self, asked: Grouping, has_groups: bool = True, per_row: bool = False
+        self, asked: Grouping, has_groups: bool = True, per_row: bool = False, track: Tracker | None = None
     ) -> tuple[Measured, Array]:
         """The values of some sets, and the residuals without each: (set, row, target column)."""
         reduced = np.zeros((len(asked.names), *self.problem.response.targets.shape), np.float32)
@@ -221,8 +227,8 @@ class Tests:
                 reduced[number, :, output.columns] = residuals
 
         with quiet():
-            measured = measure_table(self.problem, asked, has_groups, per_row, self.n_jobs, self.progress,
-                                     keep, self._predictors)
+            measured = measure_table(self.problem, asked, has_groups, per_row, self.n_jobs,
+                                     track or self.progress, keep)
         return measured, reduced
 
     def _is_promising(self, asked: Grouping) -> Array:
@@ -230,12 +236,17 @@ class Tests:
         n_tested = max(_MOST_TESTED, np.count_nonzero(self._promise >= _LEAST_PROMISE))
         return asked.members @ np.isin(np.arange(asked.members.shape[1]), self._ranking[:n_tested]) > 0
 
-    def _look(self, look: Callable[[Any, _Task], _Finding], tester: _Tester, tasks: list[_Task]) -> None:
-        findings = run_with_progress(look, tester, tasks, self.n_jobs, "Testing", self.progress, "threads")
-        for (features, _), finding in zip(tasks, findings, strict=True):
+    def _look(
+        self, look: Callable[[Any, _Task], _Finding], tester: _Tester, tasks: list[_Task], track: Tracker
+    ) -> None:
+        findings = run_in_order(look, tester, tasks, self.n_jobs, "threads")
+        for n_done, ((features, _), finding) in enumerate(zip(tasks, findings, strict=True), 1):
             self._findings[tuple(features.tolist())] = finding
+            track(n_done / len(tasks))
 
-    def _find(self, asked: Grouping, result: Importance, reduced: Array) -> list[_Finding | None]:
+    def _find(
+        self, asked: Grouping, result: Importance, reduced: Array, track: Tracker
+    ) -> list[_Finding | None]:
         """The finding of each set, or None if it is not tested."""
         keys = [tuple(asked.columns(number).tolist()) for number in range(len(result))]
         tasks = [(asked.columns(number), residuals) for number, residuals in enumerate(reduced)]
@@ -249,12 +260,14 @@ class Tests:
         is_new = np.array([key not in self._findings for key in keys])
 
         once = np.flatnonzero(is_new & ~stands_out & self._is_promising(asked))
-        self._look(_Tester.look_once, self._tester, [tasks[number] for number in once])
+        self._look(_Tester.look_once, self._tester, [tasks[number] for number in once],
+                   part_of(track, _DONE_AFTER_VALUES, _DONE_AFTER_A_LOOK))
         p_values = np.array([self._findings[keys[number]].p_value for number in once])
         n_runners_up = min(np.count_nonzero(p_values < _WORTH_A_SECOND_LOOK), _MOST_RUNNERS_UP)
         again = [*np.flatnonzero(is_new & stands_out), *once[np.argsort(p_values)[:n_runners_up]]]
         if again:
-            self._look(_Tester.look_again, self._guided_tester, [tasks[number] for number in again])
+            self._look(_Tester.look_again, self._guided_tester, [tasks[number] for number in again],
+                       part_of(track, _DONE_AFTER_A_LOOK, 1))
         return [self._findings.get(key) for key in keys]
 
     @cached_property
@@ -286,9 +299,11 @@ class Tests:
 
     def run(self, asked: Grouping, has_groups: bool = True, per_row: bool = False) -> Importance:
         """The values of the `asked` sets, with their p-values and intervals."""
-        measured, reduced = self.measure(asked, has_groups, per_row)
-        with one_blas_thread():
-            findings = self._find(asked, measured.result, reduced)
+        with tracking("Testing", self.progress) as track:
+            measuring = part_of(track, 0, _DONE_AFTER_VALUES)
+            measured, reduced = self.measure(asked, has_groups, per_row, measuring)
+            findings = self._find(asked, measured.result, reduced, track)
+            track(1)
         determined_by = self.problem.determined_by(asked)  # a wide table's tests may have found more
         untested = tuple(number for number, finding in enumerate(findings) if finding is None)
         result = replace(with_determiners(measured.result, determined_by), _untested=untested)

@@ -102,6 +102,7 @@ def sobol_test(
                                    TEST_BYTES, loss)
 
     def test(part: TableProblem) -> Importance:
-        return Tests(part, level, n_jobs, progress).run(asked, feature_groups is not None, per_row)
+        tests = Tests(part.keeping_fits(), level, n_jobs, progress)
+        return tests.run(asked, feature_groups is not None, per_row)
 
     return finish_tests(by_output(problem, test), level, len(problem.response.weights))
