@@ -39,7 +39,7 @@ _QUANTILES = np.linspace(0.02, 0.98, 13)
 _WINDOWS_IN_A_STEP = 3  # a window reaches over one such part of the step, on each side
 _MOST_LABELS = 10
 _LEAST_ROWS = 5  # of a label, or of the blanks
-_DIGITS = 4
+_DIGITS = 3
 
 
 def _cell_text(column: Column, row: int) -> str:
@@ -115,10 +115,13 @@ def local_effect(fitted: Fitted, stack: Stack, given: Array, feature: int) -> Ef
         return outcome.means(stack.predict(inputs.from_cells(np.where(is_own[:, None], lenders, rows))))
 
     def step(is_in: Array, start: Array, end: Array) -> Array:
-        """The mean difference and the mean absolute one, for each target column."""
+        """For each target column: the mean difference, what is clear of it, and the mean absolute one."""
         rows = _some(is_in)
         differences = predict(rows, end) - predict(rows, start)
-        return np.average([differences, np.abs(differences)], axis=1, weights=outcome.weights[rows])
+        shares = outcome.weights[rows] / outcome.weights[rows].sum()
+        mean = shares @ differences
+        standard_error = np.sqrt(shares**2 @ (differences - mean) ** 2)
+        return np.array([mean, np.maximum(np.abs(mean) - standard_error, 0), shares @ np.abs(differences)])
 
     has_order = not inputs.is_labelled[own] and inputs.n_distinct[own] > 2
     if has_order:
@@ -137,9 +140,10 @@ def local_effect(fitted: Fitted, stack: Stack, given: Array, feature: int) -> Ef
     has_blank = has_order and np.count_nonzero(~is_placed) >= _LEAST_ROWS
     to_blank = [step(~is_placed, windows[middle], np.array([is_placed.argmin()]))] if has_blank else []
 
-    moved, movements = np.abs([*steps, *to_blank]).sum(axis=0)
-    target = int(moved.argmax())
-    values = np.append(0, np.array(steps)[:, 0, target].cumsum())
+    _, clear, movements = np.sum([*steps, *to_blank], axis=0)
+    curves = np.pad(np.array(steps)[:, 0].cumsum(axis=0), ((1, 0), (0, 0)))
+    target = int(np.argmax(np.ptp(curves, axis=0) + sum(np.abs(each[0]) for each in to_blank)))
+    values = curves[:, target]
     by_row = np.interp(scale[is_placed], scale[stops], values)
     values -= np.average(by_row, weights=outcome.weights[is_placed])
     return Effect(
@@ -148,7 +152,7 @@ def local_effect(fitted: Fitted, stack: Stack, given: Array, feature: int) -> Ef
         places=column.values[stops] if has_order else None, values=fitted.unit * values,
         blank=float(fitted.unit * (values[middle] + to_blank[0][0, target])) if has_blank else None,
         n_labels=0 if has_order else len(np.unique(inputs.first_rows[own])),
-        agreement=float(moved[target] / (movements[target] or 1)), movement=float(movements[target]),
+        agreement=float(clear[target] / (movements[target] or 1)), movement=float(movements[target]),
     )
 
 # %% ../../nbs/reporting/02_effects.ipynb #b7f69832

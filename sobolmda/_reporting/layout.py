@@ -9,6 +9,7 @@ __all__ = ['ON_PAGE', 'as_text', 'on_screen', 'as_html']
 import base64
 import io
 import textwrap
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ _HEADINGS = {
     "entries": "Which columns matter?",
     "kept": "Which few are enough?",
     "effects": "Which way do they act?",
+    "pairs": "Which act together?",
     "reading": "How was the table read?",
 }
 _HEADER = ["entry", "alone", "share", "lost without", "beyond chance"]
@@ -33,8 +35,8 @@ _HEADER = ["entry", "alone", "share", "lost without", "beyond chance"]
 _MOST_LINES = 45
 _WIDTH = 100  # places
 _INDENT = "  "
-_ON_SCREEN = Limits(doubts=6, entries=10, kept=12, swaps=4, effects=6, pairs=3, reading=6)
-_SHORTEST = Limits(doubts=1, entries=5, kept=3, swaps=1, effects=3, pairs=1, reading=2)
+_FIRST = Limits(doubts=5, entries=5, kept=5, swaps=1, effects=3, pairs=1, reading=2)
+_THEN = Limits(doubts=8, entries=10, kept=12, swaps=4, effects=6, pairs=3, reading=6)
 
 
 def _wrapped(paragraph: str) -> list[str]:
@@ -51,7 +53,8 @@ def as_text(page: Page) -> str:
         "fit": [page.fit, *(f"Note: {doubt}" for doubt in page.doubts)],
         "entries": [page.legend],
         "kept": page.kept,
-        "effects": [*(each.sentence for each in page.effects), page.about_effects, page.pairs],
+        "effects": [*(each.sentence for each in page.effects), page.about_effects],
+        "pairs": [page.pairs],
         "reading": page.reading,
     }
     lines = [page.title]
@@ -64,22 +67,27 @@ def as_text(page: Page) -> str:
 
 
 def on_screen(findings: Findings) -> str:
-    """The text, with lists that are as long as the screen allows."""
-    limits = np.array(_ON_SCREEN)
-    while True:
-        text = as_text(write_page(findings, Limits(*limits.tolist())))
-        if len(text.splitlines()) <= _MOST_LINES or limits.max() == 1:
-            return text
-        spare = np.where(limits > 1, limits / _SHORTEST, 0)
-        spare[0] = min(spare[0], 1)  # doubts are cut only once the other lists are at their shortest
-        limits[len(spare) - 1 - spare[::-1].argmax()] -= 1
+    """The text. Its lists grow in turn, for as long as it fits."""
+    limits = Limits(*[1] * len(_FIRST))
+
+    def text(limits: Limits) -> str:
+        return as_text(write_page(findings, limits))
+
+    for wanted in (_FIRST, _THEN):
+        for length in range(2, max(wanted) + 1):
+            for name, most in wanted._asdict().items():
+                longer = limits._replace(**{name: min(length, most)})
+                if longer > limits and len(text(longer).splitlines()) <= _MOST_LINES:
+                    limits = longer
+    return text(limits)
 
 # %% ../../nbs/reporting/05_layout.ipynb #1a6b6147
 _COLOUR = "#332288"
 _GREY = "#767676"
-_FIGURE_SIZE = 3.3, 2.2  # inches
+_FIGURE_SIZE = 3.3, 2.0  # inches
+_FIGURE_STYLE = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "sobolmda", "text.parse_math": False}
 _LONGEST_TICK = 18  # characters
-_LONGEST_AXIS_LABEL = 32
+_FEW_STOPS = 5
 _MOST_TICKS = 4
 _MARGIN = 0.08  # of the scale
 
@@ -90,22 +98,26 @@ def _drawn(effect: Effect) -> Any:
     return values * (100 if effect.is_chance else 1)
 
 
-def _draw(ax: Any, shown: Shown, scale: tuple[float, float]) -> None:
+def _tick(stop: str, n_stops: int) -> str:
+    """A label, on two lines if there is room."""
+    label = stop[1:-1] if stop[0] in "'\"" else stop
+    lines = textwrap.wrap(label, _LONGEST_TICK, break_long_words=False)
+    fits = len(lines) == 2 and n_stops <= _FEW_STOPS and max(map(len, lines)) <= _LONGEST_TICK
+    return "\n".join(lines) if fits else shorten(label, _LONGEST_TICK)
+
+
+def _draw(ax: Any, effect: Effect, scale: tuple[float, float]) -> None:
     from matplotlib import dates, ticker
 
-    from sobolmda._results.drawing import plain_text
-
-    effect, values = shown.effect, _drawn(shown.effect)
+    values = _drawn(effect)
     change = "change in chance (points)" if effect.is_chance else "change in prediction"
-    name = shorten(shown.name[1:-1], _LONGEST_AXIS_LABEL)
-    ax.set_title(name, loc="left", fontsize="medium", fontweight="bold", **plain_text([name]))
     ax.spines[["top", "right"]].set_visible(False)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(_MOST_TICKS))
     if effect.places is None:
         order = np.argsort(values, kind="stable")
-        labels = [shorten(effect.stops[stop].strip("'"), _LONGEST_TICK) for stop in order]
+        labels = [_tick(effect.stops[stop], len(order)) for stop in order]
         ax.barh(range(len(order)), values[order], height=0.6, color=_COLOUR)
-        ax.set_yticks(range(len(order)), labels, **plain_text(labels))
+        ax.set_yticks(range(len(order)), labels)
         ax.axvline(0, color=_GREY, linewidth=0.6)
         ax.set(xlim=scale, xlabel=change)
         return
@@ -131,9 +143,10 @@ def _picture(shown: Shown, effects: Sequence[Shown]) -> str:
     values = np.concatenate([[0], *alike])
     margin = _MARGIN * (np.ptp(values) or 1)
     file = io.BytesIO()
-    with style.context(["default", {"font.size": 9, "svg.hashsalt": "sobolmda"}]):
+    with style.context(["default", _FIGURE_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser has it
         figure = Figure(_FIGURE_SIZE, layout="constrained")
-        _draw(figure.subplots(), shown, (values.min() - margin, values.max() + margin))
+        _draw(figure.subplots(), shown.effect, (values.min() - margin, values.max() + margin))
         figure.savefig(file, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
 
@@ -216,25 +229,28 @@ _TEMPLATE = """\
 {% endfor %}
 </tbody>
 </table>
-<p class="aside">{{ page.legend }} The bars show the shares.</p>
+<p class="aside">The bars show the shares. {{ page.legend }}</p>
 <h2>{{ headings.kept }}</h2>
 {% for paragraph in page.kept if paragraph %}
 <p>{{ paragraph }}</p>
 {% endfor %}
 {% endif %}
-{% if page.effects or page.pairs %}
-<h2>{{ headings.effects }}</h2>
 {% if page.effects %}
+<h2>{{ headings.effects }}</h2>
 <p class="aside">{{ page.about_effects }}</p>
-{% endif %}
 <div class="figures">
-{% for sentence, picture, alternative in figures %}
-<figure><img src="{{ picture }}" alt="{{ alternative }}"><figcaption>{{ sentence }}</figcaption></figure>
+{% for shown, picture, alternative in figures %}
+<figure><b>{{ shown.name[1:-1] }}</b><img src="{{ picture }}" alt="{{ alternative }}">
+<figcaption>{{ shown.sentence }}</figcaption></figure>
 {% endfor %}
 </div>
-{% for paragraph in paragraphs if paragraph %}
-<p>{{ paragraph }}</p>
+{% for sentence in undrawn %}
+<p>{{ sentence }}</p>
 {% endfor %}
+{% endif %}
+{% if page.pairs %}
+<h2>{{ headings.pairs }}</h2>
+<p>{{ page.pairs }}</p>
 {% endif %}
 <h2>{{ headings.reading }}</h2>
 <ul>
@@ -256,10 +272,10 @@ def as_html(page: Page, is_file: bool = False) -> str:
     import jinja2
 
     drawn = [each for each in page.effects if has_direction(each.effect)]
-    figures = [(each.sentence, _picture(each, drawn), _alternative(each)) for each in drawn]
-    paragraphs = [*(each.sentence for each in page.effects if not has_direction(each.effect)), page.pairs]
+    figures = [(each, _picture(each, drawn), _alternative(each)) for each in drawn]
+    undrawn = [each.sentence for each in page.effects if not has_direction(each.effect)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(_TEMPLATE).render(
         page=page, is_file=is_file, style=_STYLE, headings=_HEADINGS, header=_HEADER, figures=figures,
-        paragraphs=paragraphs,
+        undrawn=undrawn,
     )

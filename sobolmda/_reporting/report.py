@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._checks.chance import NO_FIT
 from .._dependence.find_groups import column_keys, find_positions, group_names
@@ -208,11 +207,6 @@ def _no_fit(whole: TableProblem, total: Importance) -> tuple[str, ...]:
     return texts(notes) if len(notes) == len(list(parts_of(whole))) else ()
 
 
-def _optimism(whole: TableProblem, n_units: int, n_kept: int, r2: float) -> float:
-    log_choices = -special.betaln(1 + n_kept, 1 + n_units - n_kept) - math.log(1 + n_units)
-    return float(2 * log_choices * (1 - r2) / whole.rows.n_groups / whole.criterion.efficiency)
-
-
 def _errors(whole: TableProblem, outputs: Sequence[Fitted]) -> dict[str, tuple[float, float]]:
     """Those of a single output that is known for all its rows."""
     if len(whole.response.outputs) > 1 or whole.table.follow_up is not None:
@@ -319,6 +313,8 @@ def report(
         _outcome=listed(output_names(whole, y)), _columns=tuple(map(str, labels)),
         _members=tuple(map(tuple, members)), _has_groups=groups is not None, _errors=_errors(whole, outputs),
         _no_fit=_no_fit(whole, total), _n_units=len(units.names), _kept_score=float(choice.scores[len(kept)]),
-        _optimism=_optimism(whole, len(units.names), len(kept), total.r2),
+        _has_feature_groups=feature_groups is not None,
+        _n_rows=float(len(whole.response.weights) * whole.criterion.efficiency),
+        _output_r2=tuple((each.name, each.r2(each.predictor.full.predictions)) for each in outputs),
         _effects=tuple(effect._asdict() for effect in effects),
     )
