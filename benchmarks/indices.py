@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import problems
+import real_tables
 import shapley
 import significance
 from run import peak_megabytes, seconds, set_up
@@ -107,9 +108,41 @@ def grouping_table() -> pd.DataFrame:
     return pd.DataFrame(rows).T.round(0)
 
 
+def thirty_columns(n_drivers: int) -> tuple[problems.Array, problems.Array]:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(shrunk(5000), sized(30, 6)))
+    X[:, 1] = rng.normal(X[:, 0], 0.3)
+    lines = 0.4 * X[:, 5 : n_drivers + 1].sum(axis=1)
+    return X, rng.normal(2 * X[:, 0] + X[:, 2] * X[:, 3] + np.sin(2 * X[:, 4]) + lines)
+
+
+def separate_calls(X: problems.Array, y: problems.Array) -> None:
+    entries = sobolmda.find_groups(X)
+    for call in (sobolmda.total_sobol, sobolmda.sobol_test, sobolmda.first_order_sobol,
+                 sobolmda.shapley_effects, sobolmda.interaction_strengths):
+        call(X, y, feature_groups=entries, random_state=0, progress=False)
+    sobolmda.SelectSufficient(random_state=0, progress=False).fit(X, y)
+
+
+def report_table() -> pd.DataFrame:
+    """The seconds of `report` on one thread and on two, and the ratio to those of the separate calls."""
+    tables = {f"{count} drivers": thirty_columns(count) for count in sized((7, 29), [7])}
+    tables |= {name: real_tables.load(name) for name in sized(["cars", "cities", "wages", "customers"], [])}
+    rows = {}
+    for name, (X, y) in tables.items():
+        report = partial(sobolmda.report, X, y, random_state=0, progress=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sobolmda.SobolMDAWarning)
+            apart, one, two = seconds(partial(separate_calls, X, y), report, partial(report, n_jobs=2),
+                                      rounds=1)
+        rows[name] = {"rows": len(y), "columns": X.shape[1], "s": round(one, 1),
+                      "2 threads, s": round(two, 1), "/ separate calls": round(one / apart, 2)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def main() -> None:
     print(set_up())
-    for table in (time_table, size_table, shapley_table, testing_table, grouping_table):
+    for table in (time_table, size_table, shapley_table, testing_table, grouping_table, report_table):
         print(f"\n{table.__doc__}\n{table().to_string()}")
 
 
