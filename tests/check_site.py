@@ -24,7 +24,7 @@ def test_a_page_folds_its_source_hides_its_tests_and_needs_no_network(notebook):
     page = read(path)
     for tag in page.select("script[src], img[src], link[rel=stylesheet]"):
         address = tag.get("src") or tag["href"]
-        assert (path.parent / address.partition("?")[0]).is_file()
+        assert address.startswith("data:") or (path.parent / address.partition("?")[0]).is_file()
 
     folded = "".join(fold.extract().get_text() for fold in page.select("details:not([open])"))
     shown = "".join(cell.get_text() for cell in page.select(".cell_input"))

@@ -140,6 +140,31 @@ def measure_tables(X):
     }
 
 
+def measure_outcomes(X):
+    """Other losses, censoring, pairs, the fewest columns and a report, each with what it gave."""
+    noise = np.random.default_rng(0).normal(size=len(X))
+    y = 3 * X[:, 0] + 3 * X[:, 2] * X[:, 3] + noise / 2
+    censored = sobolmda.Censored(np.exp(y / 4), noise > -1, horizon=1)
+    results = {
+        "log_loss": sobolmda.total_sobol(X, y > 0, loss="log_loss", random_state=0),
+        "auc": sobolmda.sobol_test(X, y > 0, loss="auc", random_state=0),
+        "censored": sobolmda.total_sobol(X, censored, random_state=0),
+        "first_order_sobol": sobolmda.first_order_sobol(X, y, random_state=0),
+        "interaction_strengths": sobolmda.interaction_strengths(X, y, random_state=0),
+    }
+    selector = sobolmda.SelectSufficient(random_state=0).fit(X, y)
+    table = raw_table(X)
+    report = sobolmda.report(table, 3 * X[:, 0] + 3 * (np.arange(len(y)) % 3 == 1) + noise, random_state=0)
+    return {
+        "X": X,
+        "y": y,
+        "results": {name: (result, repr(result)) for name, result in results.items()},
+        "Censored": censored,
+        "SelectSufficient": (selector, selector.transform(X)),
+        "report": (report, repr(report)),
+    }
+
+
 def store(name, content):
     path = STORED / f"{name}.pickle"
     if not path.exists():
@@ -163,6 +188,7 @@ def main(release):
     store(f"{release}-plain", plain)
     store(f"{release}-own-forests", grow_own_forests(X, y))
     store(f"{release}-tables", measure_tables(X))
+    store(f"{release}-outcomes", measure_outcomes(X))
     store(f"{release}-{SCIKIT_LEARN}", {"X": X, "y": y, "grown": grow_forests(X, y)})
 
 

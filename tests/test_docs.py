@@ -18,6 +18,7 @@ NOTEBOOKS = sorted(p for p in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpo
 TUTORIALS = [path for path in NOTEBOOKS if path.parent.name == "tutorials" and path.stem != "00_overview"]
 NOTATION = ROOT / "nbs" / "notation.ipynb"
 LONG_SOURCE = 60  # exported lines, above which a page must first show an output
+TUTORIAL_WIDTH = 88  # characters
 PUBLIC = {public.__name__: public for public in public_objects().values()}
 
 
@@ -111,6 +112,12 @@ def test_a_tutorial_names_its_extra_and_hides_its_checks(path):
     assert 'pip install ".[tutorials' in prose(path)
     assert not re.search("assert|pytest", "".join(story))
     assert checks.startswith("#| hide") and "assert" in checks and "pytest" not in checks
+
+
+@pytest.mark.parametrize("path", [ROOT / "nbs" / "index.ipynb", *TUTORIALS], ids=lambda path: path.name)
+def test_a_tutorial_fits_the_page(path):
+    shown = [code for code in map(source, cells(path, "code")) if not code.startswith("#| hide")]
+    assert [line for code in shown for line in code.splitlines() if len(line) > TUTORIAL_WIDTH] == []
 
 
 @pytest.mark.parametrize("path", sorted(set(NOTEBOOKS) - {NOTATION}), ids=lambda path: path.name)

@@ -28,7 +28,7 @@ SMALL = ForestRegressor(50, random_state=0)
 
 @pytest.fixture(autouse=True)
 def small_default_forests(monkeypatch):
-    monkeypatch.setattr("sobolmda._selection.defaults._N_TREES", 40)
+    monkeypatch.setattr("sobolmda._selection.selector._N_TREES", 40)
 
 
 def expected_failures(estimator):

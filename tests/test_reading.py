@@ -258,7 +258,7 @@ def test_every_call_infers_the_task_by_one_rule(case):
     table = response_of(y)
     assert table.response.has_classes == has_classes
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sobolmda._selection.defaults._N_TREES", 2)
+        patch.setattr("sobolmda._selection.selector._N_TREES", 2)
         selector = RecursiveElimination(importance=importance, n_features_to_select=1).fit(np.eye(N, 2), y)
     assert seen == [has_classes] and selector.reading_[1:] == table.reading[1:]
 
@@ -291,7 +291,7 @@ def test_a_forest_of_arrays_takes_a_categorical_y_as_classes(data):
 
 
 def test_the_default_regressor_does_not_take_classes_in_silence(data, monkeypatch):
-    monkeypatch.setattr("sobolmda._selection.defaults._N_TREES", 5)
+    monkeypatch.setattr("sobolmda._selection.selector._N_TREES", 5)
     with pytest.raises(ValueError, match="pass a classifier"):
         SobolMDA().fit(data[0], ["a", "b"] * 30)
     with pytest.warns(SobolMDAWarning) as caught:
@@ -312,7 +312,7 @@ def test_a_table_measure_follows_the_model_that_it_ranks_for(data):
 
 @pytest.mark.parametrize("form", [PredefinedSplit, lambda folds: list(PredefinedSplit(folds).split())])
 def test_elimination_keeps_folds_on_their_rows(data, form, monkeypatch):
-    monkeypatch.setattr("sobolmda._selection.defaults._N_TREES", 5)
+    monkeypatch.setattr("sobolmda._selection.selector._N_TREES", 5)
     X, y = data[0][:, :2], data[1]
     folds = np.arange(60) // 30
     gappy = RecursiveElimination(cv=form(folds), random_state=0).fit(X, np.r_[np.full(7, np.nan), y[7:]])

@@ -13,7 +13,6 @@ from sklearn.ensemble import RandomForestRegressor
 import sobolmda
 from sobolmda import find_groups
 from sobolmda._dependence import links
-from sobolmda._indices import hidden_drivers
 
 total_sobol = partial(sobolmda.total_sobol, random_state=0)
 N = 500
@@ -194,7 +193,7 @@ def test_suspects_change_no_value_and_are_found_in_a_wide_table(rng, monkeypatch
     result = total_sobol(table, y)
     without_suspects = total_sobol(table, y, feature_groups={j: j for j in range(4)})
     assert np.array_equal(result.values, without_suspects.values)
-    monkeypatch.setattr(hidden_drivers, "MOST_SURVEYED", 3)
+    monkeypatch.setattr("sobolmda._indices.total_sobol.MOST_SURVEYED", 3)
     assert total_sobol(table, y).remarks == result.remarks
 
 

@@ -4,6 +4,7 @@ Two commits were released as 0.1.0. The files of the later one bear its hash.
 """
 
 import pickle
+import re
 import subprocess
 import sys
 from operator import attrgetter
@@ -19,6 +20,7 @@ from store_release import (
     STORED,
     grow_forests,
     measure,
+    measure_outcomes,
     measure_tables,
     public_objects,
     refit_linear_models,
@@ -29,7 +31,7 @@ import sobolmda
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
-N_PUBLIC = {"0.1.0": 22, "530742a": 30}  # the classes and functions of each release
+N_PUBLIC = {"0.1.0": 22, "530742a": 30, "0.2.0": 36}  # the classes and functions of each release
 WORDED = ("notes", "remarks")  # a later release may correct these
 
 
@@ -97,7 +99,7 @@ def test_a_public_object_pickles_under_its_public_name(name):
 @pytest.mark.long
 def test_what_is_stored_today_names_nothing_private(plain):
     X, y = plain["X"], plain["y"]
-    made = [measure(plain["forest"], X, y), grow_forests(X, y), measure_tables(X)]
+    made = [measure(plain["forest"], X, y), grow_forests(X, y), measure_tables(X), measure_outcomes(X)]
     content = pickle.dumps([plain["forest"], *made])
     assert b"sobolmda" in content and b"sobolmda." not in content
 
@@ -186,8 +188,9 @@ def test_our_own_stored_forests_predict_and_are_measured_as_they_were(release):
         assert_close(use_own_forest(*arguments), values)
 
 
-def test_stored_results_of_tables_print_as_they_did(tables):
-    for result, printed in tables["results"].values():
+@pytest.mark.parametrize("name", ["530742a-tables", "0.2.0-tables", "0.2.0-outcomes"])
+def test_stored_results_of_tables_print_as_they_did(name):
+    for result, printed in load(name)["results"].values():
         assert repr(result) == printed and len(result.to_frame()) == len(result)
 
 
@@ -213,3 +216,24 @@ def test_a_stored_forest_keeps_its_doubts_about_the_table(tables):
     fresh = sobolmda.sobol_mda(forest, table, tables["y"])
     assert_close(fresh, stored)
     assert "It was taken as 5 labels" in fresh.notes[0] and fresh.notes[0] == stored.notes[0]
+
+
+def test_a_stored_sufficient_selector_and_censored_response_work():
+    stored = load("0.2.0-outcomes")
+    X, (selector, selected) = stored["X"], stored["SelectSufficient"]
+    assert np.array_equal(selector.transform(X), selected) and selector.plot().lines
+    assert clone(selector).fit(X, stored["y"]).alternatives_.keys() == selector.alternatives_.keys()
+    censored, _ = stored["results"]["censored"]
+    assert sobolmda.total_sobol(X, stored["Censored"]).reading[0] == censored.reading[0]
+    pairs, _ = stored["results"]["interaction_strengths"]
+    assert pairs["x3", "x2"] == pairs.values.max() > 0
+    plt.close("all")
+
+
+def test_a_stored_report_shows_its_figures_and_its_curves(tmp_path):
+    report, printed = load("0.2.0-outcomes")["report"]
+    report.save(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    figures = re.findall(r"\d\.\d+", printed)
+    assert len(figures) > 10 and all(each in repr(report) and each in page for each in figures)
+    assert page.count("<img") == len(report.sufficient) >= 2 and len(report.to_frame()) == len(report.total)

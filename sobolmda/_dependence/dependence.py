@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .lookups import find_key
 from .planned import is_planned
 from .rules import Rules
 from .sampler import Donors, draw_donors
 from .stand_ins import Replacement, find_replacement, search_terms
+from .sums import find_key
 from .._inputs.blocks import Blocks
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs

@@ -15,11 +15,22 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
-from .lookups import LEAST_WITNESSES, first_with_key, is_lookup, is_telling
-from .precision import Numbers, read_precision
-from .regions import fills_regions
-from .sums import BLANK, LOGARITHM, VALUE, Pool, Term, is_exact_sum, make_pool
-from .surfaces import DEGREES, is_surface
+from sobolmda._dependence.sums import (
+    BLANK,
+    LEAST_WITNESSES,
+    LOGARITHM,
+    VALUE,
+    Numbers,
+    Pool,
+    Term,
+    first_with_key,
+    is_exact_sum,
+    is_lookup,
+    is_telling,
+    make_pool,
+    read_precision,
+)
+from .surfaces import DEGREES, fills_regions, is_surface
 from .._inputs.columns import FEW_LEVELS, Column
 from .._inputs.copies import is_function_of
 from .._inputs.encoding import Inputs, exact_parts

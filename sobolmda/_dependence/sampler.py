@@ -12,9 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from .energy import LEAST_DRAWS, energy_score
-from .neighbours import draw_from_leaves, draw_from_table
-from .shifts import Shift, fit_shifts
+from sobolmda._dependence.shifts import (
+    LEAST_DRAWS,
+    Shift,
+    draw_from_leaves,
+    draw_from_table,
+    energy_score,
+    fit_shifts,
+)
 from .summaries import principal, summarise
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs, encode_numbers, join_inputs

@@ -22,9 +22,7 @@ from sobolmda._forests.grown import (
     response_fingerprint,
     response_numbers,
 )
-from .planting import make_codes, make_targets, plant
-from .predicting import predict_columns
-from .settings import read_settings
+from .planting import make_codes, make_targets, plant, predict_columns, read_settings
 from .._inputs.columns import Kind
 from .._inputs.containers import as_table, order_doubts
 from .._inputs.fitted_names import check_columns, keep_columns_of_fit

@@ -25,11 +25,10 @@ from .._learners.mixing import mix
 from .._learners.outcomes import Outcome, Output
 from .._learners.trend import fit_curves
 from .._predicting.ends import Ends
-from .._predicting.outputs import by_output
 from .._predicting.predictor import Predictor, Progress, Tracker, part_of
 from .._predicting.screening import relations
 from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_line
-from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
+from .._predicting.table_problem import TableProblem, by_output, enter_fit, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/08_first_order_sobol.ipynb #c276cef4

@@ -15,17 +15,22 @@ import numpy as np
 
 from .._dependence.dependence import MOST_SURVEYED
 from .._engine.parallel import run_in_order
-from .forbidding import Folds, fit_folds
-from .pairs import model_strengths, unseen_pairs
+from .forbidding import Folds, fit_folds, model_strengths, unseen_pairs
 from .players import require_disjoint
 from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
-from .._predicting.outputs import parts_of, pool
 from .._predicting.predictor import Predictor, Progress, Tracker, in_turn, part_of
 from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_line
-from .._predicting.table_problem import TableProblem, enter_fit, prepare_table, tracking
+from sobolmda._predicting.table_problem import (
+    TableProblem,
+    enter_fit,
+    parts_of,
+    pool,
+    prepare_table,
+    tracking,
+)
 from .._results.importance import Importance, pair_names
 from .._results.warning import quiet, warn
 

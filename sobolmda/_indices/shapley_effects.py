@@ -18,10 +18,9 @@ from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
-from .._predicting.outputs import by_output
 from .._predicting.predictor import Predictor, Progress, Tracker, part_of
 from .._predicting.surrogate import Surrogate, find_surrogate, recentred, with_surrogate_line
-from .._predicting.table_problem import TableProblem, enter_fit, prepare_table
+from .._predicting.table_problem import TableProblem, by_output, enter_fit, prepare_table
 from .._results.importance import Importance
 
 # %% ../../nbs/indices/03_shapley_effects.ipynb #c5

@@ -15,14 +15,13 @@ from scipy import special
 from .cells import find_texts, is_marker, is_marker_word, listed, quote
 from .column_types import column_cells, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, read_cells
-from .dates import more_dates, more_times
+from .dates import clock_change, more_dates, more_times, on_clock
 from .encoding import MOST_LEVELS, date_parts
 from .labels import BLANK, BOOLEANS, find_levels
 from .notes import DOUBT, Note
 from .numbers import more_numbers
 from .reading import varies
 from .tables import Array, spread_rows, take_rows
-from .zones import clock_change, on_clock
 
 # %% ../../nbs/inputs/16_new_rows.ipynb #c4
 Rule = dict[str, Any]

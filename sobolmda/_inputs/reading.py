@@ -26,6 +26,7 @@ from sobolmda._inputs.censored import (
 from .column_types import column_cells, each_column, is_categorical, typed_cells
 from .columns import FEW_LEVELS, Column, Kind, as_labels, read_cells
 from .containers import as_table, stored_index
+from .dates import find_clock
 from sobolmda._inputs.exports import (
     UNCLEAR,
     check_header,
@@ -41,7 +42,6 @@ from .options import check_choice
 from .response import read_weights
 from .tables import Array, count_columns, feature_labels, spread_rows, take_columns, take_rows
 from .task import TASKS, RawResponse, read_raw_y
-from .zones import find_clock
 
 # %% ../../nbs/inputs/03_reading.ipynb #c5
 _IDENTIFIER_SHARE = 0.5  # of the filled cells are distinct

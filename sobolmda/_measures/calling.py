@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from .._engine.fit_options import accepts
-from .._engine.refitting import DEFAULT_FOLDS, Sample
+from .._engine.refitting import DEFAULT_FOLDS, Sample, accepts
 from .._forests.grown import GrownForest
 from .._forests.wrappers import open_model
 from .._inputs.notes import LASTING, Note

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._checks.finishing import make_result
-from .._checks.hidden import Predictions
 from sobolmda._checks.sharing import (
+    Predictions,
     with_remarks,
 )
 from .._dependence.dependence import Dependence
@@ -25,8 +25,15 @@ from .._inputs.containers import order_doubts
 from .._inputs.feature_groups import FeatureGroups, make_grouping
 from .._inputs.options import check_count, draw_seed
 from .._inputs.tables import Array
-from .any_model import HeldOut, hold_out, is_resampled, model_doubts, read_dependence
-from .cells import batches, with_cells
+from sobolmda._measures.any_model import (
+    HeldOut,
+    batches,
+    hold_out,
+    is_resampled,
+    model_doubts,
+    read_dependence,
+    with_cells,
+)
 from .._results.importance import Importance
 
 # %% ../../nbs/measures/13_conditional_mda.ipynb #333d99a4

@@ -99,7 +99,7 @@ class Decomposition(Result):
         matplotlib Axes
             The axes that were drawn on.
         """
-        from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
+        from sobolmda._results.drawing import Bars, draw_bars  # loads matplotlib
 
         sets = [Bars(label, label, getattr(self, term)) for term, label in _TERMS.items()]
         return draw_bars(self.names, sets, top=top, ax=ax)

@@ -9,8 +9,7 @@ __all__ = ['sobol_mda']
 from typing import Any
 
 from .._checks.finishing import forest_result
-from .._checks.hidden import Predictions
-from .._checks.sharing import with_remarks, without_advice
+from .._checks.sharing import Predictions, with_remarks, without_advice
 from .._engine.passes import project
 from .._engine.problem import prepare
 from .._engine.scoring import score

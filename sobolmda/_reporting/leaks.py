@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._indices.hidden_drivers import feature_strengths
+from .._indices.total_sobol import feature_strengths
 from .._inputs.cells import quote
 from .._inputs.notes import DOUBT, Note
 from .._inputs.tables import Array, column_labels
 from .._learners.outcomes import Output
-from .._predicting.outputs import parts_of
 from .._predicting.predictor import Predictor
-from .._predicting.table_problem import TableProblem
+from .._predicting.table_problem import TableProblem, parts_of
 
 # %% ../../nbs/reporting/03_leaks.ipynb #e2a52aee
 class Fitted(NamedTuple):

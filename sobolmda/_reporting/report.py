@@ -19,10 +19,10 @@ import numpy as np
 from .._checks.chance import NO_FIT
 from .._dependence.find_groups import column_keys, find_positions, group_names
 from .._indices.first_order_sobol import measure_alone
-from .._indices.hidden_drivers import feature_strengths
 from .._indices.interaction_strengths import measure_interactions
 from .._indices.players import require_disjoint
 from .._indices.shapley_effects import share_out
+from .._indices.total_sobol import feature_strengths
 from .._inputs.cells import listed
 from .._inputs.containers import as_table
 from .._inputs.feature_groups import FeatureGroups, Grouping, membership
@@ -30,9 +30,8 @@ from .._inputs.notes import texts
 from .._inputs.options import draw_seed
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
-from .._predicting.outputs import by_output, parts_of
 from .._predicting.predictor import Tracker, part_of
-from .._predicting.table_problem import TableProblem, prepare_table, tracking
+from .._predicting.table_problem import TableProblem, by_output, parts_of, prepare_table, tracking
 from .effects import Effect, find_effects
 from .layout import ON_PAGE, as_html, on_screen
 from .leaks import Fitted, fitted_outputs, leak_doubts, output_names

@@ -223,8 +223,8 @@ def _legend(findings: Findings, lines: dict[int, Line]) -> Iterator[str]:
     yield (f"Figures are parts of {unit}: what an entry explains alone, its fair share of what all explain, "
            "and what is lost if only it is left out.")
     if any(len(findings._members[entry]) > 1 for entry in lines):
-        given = ", as is each group that was given" if findings._has_feature_groups else ""
-        yield f"Columns that replace or determine each other are one entry{given}."
+        given = ", or were given as a group" if findings._has_feature_groups else ""
+        yield f"The columns of one entry replace or determine each other{given}."
     if any(max(float(line.alone), float(line.lost)) > explained(findings.total) + _PRINTED_AS_ZERO
            for line in lines.values()):
         yield f"Each is estimated on its own, so one can come out above {unit}."

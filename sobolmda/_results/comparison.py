@@ -82,7 +82,7 @@ def plot_importances(
     >>> other = Importance([0.3, 0.4], ["age", "bmi"], "Breiman-Cutler MDA", r2=0.6)
     >>> ax = plot_importances([one, other], truth=[0.1, 0.45])
     """
-    from sobolmda._results.bars import Bars, draw_bars  # loads matplotlib
+    from sobolmda._results.drawing import Bars, draw_bars  # loads matplotlib
 
     labelled = _by_label(results)
     if not labelled or not all(isinstance(result, Importance) for result in labelled.values()):

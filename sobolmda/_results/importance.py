@@ -204,7 +204,7 @@ class Importance(Result):
         matplotlib Axes
             The axes that were drawn on.
         """
-        from sobolmda._results.bars import Bars, draw_bars  # these load matplotlib
+        from sobolmda._results.drawing import Bars, draw_bars  # these load matplotlib
         from sobolmda._results.matrix import draw_matrix
 
         if self._paired:

@@ -23,9 +23,8 @@ from .._learners.basis import make_basis
 from .._learners.outcomes import Output
 from .._learners.stack import Stack
 from .._losses.loss import words_for
-from .._predicting.outputs import Part, parts_of, pool
 from .._predicting.predictor import Predictor, Tracker, in_turn, make_predictor, part_of
-from .._predicting.table_problem import TableProblem
+from .._predicting.table_problem import Part, TableProblem, parts_of, pool
 from .._results.importance import Importance, explained, notes_of, with_notes
 from .._results.warning import quiet
 from .alternatives import exchange, find_copy_sets, without_copies

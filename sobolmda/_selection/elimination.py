@@ -36,8 +36,7 @@ from .._inputs.tables import Array, check_not_empty, converts_to_numbers, featur
 from .._measures.calling import is_own_measure, takes_read_table
 from .._measures.sobol_mda import sobol_mda
 from .._results.warning import warn
-from .defaults import inherit_requests, inherit_tags
-from .selector import Selector
+from .selector import Selector, inherit_requests, inherit_tags
 from .steps import Fold, Plan, Run, make_sizes, make_units
 
 # %% ../../nbs/selection/01_elimination.ipynb #c5

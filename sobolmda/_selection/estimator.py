@@ -32,7 +32,7 @@ from .._measures.calling import group_doubts
 from .._measures.sobol_mda import sobol_mda
 from .._results.importance import notes_of, with_notes
 from .._results.warning import quiet, warn
-from .defaults import default_forest, inherit_requests, inherit_tags
+from .selector import default_forest, inherit_requests, inherit_tags
 
 # %% ../../nbs/selection/02_estimator.ipynb #c4
 def _check_quantity(y: Any, n_rows: int) -> None:

@@ -22,8 +22,7 @@ from .._inputs.options import check_share
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
 from .._losses.loss import words_for
-from .._predicting.outputs import Part, parts_of, pool
-from .._predicting.table_problem import TableProblem
+from .._predicting.table_problem import Part, TableProblem, parts_of, pool
 from .._results.importance import Importance, explained, notes_of, with_notes
 from .._results.warning import quiet, warn
 from .finest import Set, finest_sets

@@ -32,7 +32,7 @@ from sobolmda._measures.calling import (
 )
 from .._results.importance import Importance, notes_of
 from .._results.warning import quiet
-from .defaults import default_forest
+from .selector import default_forest
 
 # %% ../../nbs/selection/04_steps.ipynb #c5
 def make_units(labels: list[Any], feature_groups: FeatureGroups) -> Grouping:

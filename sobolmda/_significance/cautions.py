@@ -14,8 +14,7 @@ from scipy import special
 from .._inputs.notes import DOUBT, REMARK, Note, note_about
 from .._inputs.tables import Array
 from .._results.importance import Importance, tested_p_values
-from .contrasts import Contrasts
-from .evidence import Evidence
+from .evidence import Contrasts, Evidence
 from .products import Residuals
 
 # %% ../../nbs/significance/08_cautions.ipynb #c7

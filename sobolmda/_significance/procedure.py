@@ -33,8 +33,7 @@ from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
 from .bounds import Bounds
 from .cautions import could_be_missed, mismatch_remarks, miss_doubts
-from .contrasts import make_contrasts
-from .evidence import Partners, make_partners, weigh
+from .evidence import Partners, make_contrasts, make_partners, weigh
 from .guides import N_PARTS, Guide, fit_guide, guided_moments, guided_p_value, pool
 from .products import Residuals
 

@@ -10,8 +10,7 @@ from typing import Any
 
 from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_share, draw_seed
-from .._predicting.outputs import by_output
-from .._predicting.table_problem import TableProblem, prepare_table
+from .._predicting.table_problem import TableProblem, by_output, prepare_table
 from .._results.importance import Importance
 from .procedure import TEST_BYTES, Tests, finish_tests
 

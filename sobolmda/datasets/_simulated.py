@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._indices.schedules import all_subsets
+from .._indices.game import all_subsets
 from .._inputs.options import check_count, draw_seed
 from .._inputs.tables import Array
 
