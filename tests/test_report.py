@@ -225,7 +225,8 @@ def test_a_chance_moves_in_points_and_for_the_class_that_is_named(classes):
     y = np.array(classes)[1 * is_second]
     result = run(np.c_[flag, X[:, 1]], y, loss="auc" if classes[0] == 3 else "squared_error")
     gap = is_second[flag].mean() - is_second[~flag].mean()
-    found = re.search(rf"'x0' is 1, the chance of y = {classes[1]!r} is (\d+) points higher", words(result))
+    found = re.search(rf"The chance of y = {classes[1]!r} is (\d+) points higher where 'x0' is 1",
+                      words(result))
     assert int(found.group(1)) == pytest.approx(100 * gap, abs=4)
     assert result._errors["classes"][0] == pytest.approx(np.mean(flag != is_second))
 
@@ -244,7 +245,7 @@ def test_dates_labels_and_blanks_have_effects(tmp_path):
     })
     result = run(table, 2 * X[:, 0] + 2 * X[:, 1] - 4 * (X[:, 2] > 0.5) + NOISE)
     assert re.search(r"As 'day' goes from 2020-01-\d\d to 2020-10-\d\d, y rises", words(result))
-    assert re.search(r"'kind' is 'top', y is highest; it is \S+ lower at 'low'", words(result))
+    assert re.search(r"highest where 'kind' is 'top', and \S+ lower where it is 'low'", words(result))
     assert re.search(r"'size' is blank, y is [34]\.\d lower", words(result))
     assert "As 'size'" not in words(result)
     assert [tag for tag, _ in saved(result, tmp_path).tags].count("img") == 3

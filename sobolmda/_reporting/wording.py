@@ -11,7 +11,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -315,9 +314,11 @@ def _about_labels(effect: Effect, name: str) -> str:
     high, low = effect.stops[effect.values.argmax()], effect.stops[effect.values.argmin()]
     gap = amount(effect, np.ptp(effect.values))
     if effect.n_labels == 2:
-        return f"Where {name} is {high}, {effect.subject} is {gap} higher than where it is {low}."
-    among = f", of its {len(effect.stops)} commonest values" if len(effect.stops) < effect.n_labels else ""
-    return f"Where {name} is {high}, {effect.subject} is highest{among}; it is {gap} lower at {low}."
+        return f"{effect.subject} is {gap} higher where {name} is {high} than where it is {low}."
+    sentence = f"{effect.subject} is highest where {name} is {high}, and {gap} lower where it is {low}."
+    if len(effect.stops) < effect.n_labels:
+        return f"{sentence} Only its {len(effect.stops)} commonest values were compared."
+    return sentence
 
 
 def effect_sentence(effect: Effect, name: str) -> str:
@@ -326,7 +327,7 @@ def effect_sentence(effect: Effect, name: str) -> str:
         return (f"{name} has no one direction: it raises {effect.subject} in some rows, and lowers it in "
                 "others.")
     if effect.places is None:
-        return _about_labels(effect, name)
+        return _capital(_about_labels(effect, name))
     blank, span = effect.blank or 0, np.ptp(effect.values)
     sentences = [_capital(_about_curve(effect, name))] if span > _TURN * abs(blank) else []
     if abs(blank) > _TURN * span:
@@ -345,8 +346,8 @@ def _about_pairs(findings: Findings, most: int) -> str:
     by_chance = 2 * math.log(math.comb(len(total), 2)) * (1 - total.r2) / findings._n_rows
     is_strong = pairs.values >= max(by_chance, _LEAST_PAIR * explained(pairs), _PRINTED_AS_ZERO)
     determined = {name for name, others in zip(total.names, total.determined_by, strict=True) if others}
-    both = compress(combinations(pairs._paired, 2), is_strong)
-    strong = sorted(zip(pairs.values[is_strong].tolist(), both, strict=True), reverse=True)
+    both = np.array(pairs._paired, object)[np.transpose(np.triu_indices(len(pairs._paired), 1))[is_strong]]
+    strong = sorted(zip(pairs.values[is_strong].tolist(), both.tolist(), strict=True), reverse=True)
     names = _quoted_names(findings)
     found = [f"{names[first]} with {names[second]} ({value:.3f})"
              for value, (first, second) in strong if determined.isdisjoint([first, second])]
