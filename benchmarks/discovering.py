@@ -1,4 +1,4 @@
-"""Ways to discover columns at a false discovery rate. nbs/studies/16_discoveries.ipynb gives the method."""
+"""Ways to discover columns at a false discovery rate. nbs/studies/08_discoveries.ipynb gives the method."""
 
 import contextlib
 import io

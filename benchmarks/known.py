@@ -1,4 +1,4 @@
-"""Real tables whose true columns are known. nbs/studies/16_discoveries.ipynb describes them."""
+"""Real tables whose true columns are known. nbs/studies/08_discoveries.ipynb describes them."""
 
 import json
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Real covariates with a made-up response. nbs/studies/20_scorecard.ipynb describes them.
+"""Real covariates with a made-up response. nbs/studies/13_scorecard.ipynb describes them.
 
 The mean of y reads four columns of a table, so every other column has an index of exactly 0.
 """

@@ -1,4 +1,4 @@
-"""`total_sobol` on real tables. nbs/studies/21_real_tables.ipynb gives the method."""
+"""`total_sobol` on real tables. nbs/studies/05_hard_cases.ipynb gives the method."""
 
 import time
 import warnings

@@ -1,6 +1,6 @@
 """Error, level, power, spread and time of the calls that take a table, beside those of a release.
 
-nbs/studies/20_scorecard.ipynb gives the method. With --store, the figures become those of a release.
+nbs/studies/13_scorecard.ipynb gives the method. With --store, the figures become those of a release.
 """
 
 import argparse

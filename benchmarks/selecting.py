@@ -1,4 +1,4 @@
-"""Selectors on real tables. nbs/studies/03_selection.ipynb gives the method."""
+"""Selectors on real tables. nbs/studies/11_selection.ipynb gives the method."""
 
 import time
 import warnings

@@ -1,6 +1,6 @@
 """Problems whose Shapley effects are known, and other ways to estimate them.
 
-nbs/studies/13_shapley.ipynb describes them.
+nbs/studies/06_shapley.ipynb describes them.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Problems on which a test of importance can go wrong. nbs/studies/15_level.ipynb describes them."""
+"""Problems on which a test of importance can go wrong. nbs/studies/07_level.ipynb describes them."""
 
 from functools import cache
 from typing import NamedTuple
