@@ -72,10 +72,9 @@ class Report(Findings):
         The doubts that were given as a warning.
     reading : tuple of str
         How the table was read.
-    r2 : float
-        The share of the variance of y that all columns explain on unseen rows.
-    score : float
-        The same under the `loss`: the share of the null deviance, or the AUC.
+    r2, score : float
+        The share of the variance of y that all columns explain on unseen rows; and the same under the
+        `loss`, which is the share of the null deviance or the AUC.
 
     See Also
     --------
