@@ -13,7 +13,7 @@ import numpy as np
 
 from .._engine.scoring import Scores
 from .game import Shares, play
-from .players import complete_grouping, find_players, playing_columns
+from .players import find_players, playing_columns, require_disjoint
 from .._inputs.feature_groups import FeatureGroups, Grouping
 from .._inputs.options import draw_seed
 from .._inputs.tables import Array
@@ -202,5 +202,6 @@ def shapley_effects(
     """
     seed = draw_seed(random_state)
     whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
-    players = complete_grouping(whole.table.labels, asked)
+    require_disjoint(whole.table.labels, asked)
+    players = asked.completed(whole.table.labels)
     return by_output(whole, lambda problem: share_out(problem, players, per_row, n_jobs, progress))

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 FeatureGroups = Mapping[Any, Any] | None
-from scipy.sparse.csgraph import connected_components
 
 # %% ../../nbs/inputs/02_feature_groups.ipynb #c5
 class ColumnFinder:
@@ -72,6 +72,12 @@ class Grouping:
     def outside(self, is_chosen: np.ndarray) -> np.ndarray:
         """A mask of the columns that are in none of the chosen sets."""
         return self.members.T @ is_chosen.astype(float) == 0
+
+    def completed(self, labels: Sequence[Any]) -> "Grouping":
+        """These sets, followed by one for each column that is in none."""
+        alone = np.setdiff1d(np.arange(len(labels)), self.members.indices).tolist()
+        sets = [*(self.columns(group).tolist() for group in range(len(self.names))), *([j] for j in alone)]
+        return Grouping((*self.names, *(str(labels[j]) for j in alone)), membership(sets, len(labels)))
 
 
 def membership(sets: Sequence[Sequence[int]], n_columns: int) -> Any:

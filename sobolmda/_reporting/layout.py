@@ -203,7 +203,7 @@ _TEMPLATE = """\
 <meta http-equiv="Content-Security-Policy"
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{{ page.title }}</title>
-<style>{{ style | safe }}body { margin: 0 }</style>
+<style>{{ style | safe }}body { margin: 0 } @page { margin: 18mm }</style>
 </head>
 <body>
 {% else %}

@@ -39,9 +39,8 @@ from .wording import Findings, ranking, write_page
 from .._results.importance import Importance, notes_of, shown
 from .._results.result import P_VALUE, as_frame
 from .._results.warning import quiet, warn
-from .._selection.choosing import Choice, Question, choose
-from .._selection.steps import make_units
-from .._significance.procedure import TEST_BYTES, Tests, finish_tests
+from .._selection.choosing import DEFAULT_TOLERANCE, Choice, Question, choose
+from .._significance.procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/reporting/01_report.ipynb #cfbe0c84
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,7 +161,7 @@ def _make_entries(
     labels = whole.table.labels
     own: list[list[int]] = []
     if given is not None:
-        require_disjoint(labels, given, "Shares only add up if the groups do not overlap")
+        require_disjoint(labels, given)
         own = [given.columns(number).tolist() for number in range(len(given.names))]
     taken = {column for columns in own for column in columns}
     found = [] if len(taken) == len(labels) else find_positions(whole.table.columns)
@@ -172,8 +171,6 @@ def _make_entries(
     return Grouping(names, membership([*own, *found], len(labels))), members
 
 # %% ../../nbs/reporting/01_report.ipynb #cb870a6c
-_LEVEL = 0.95
-_TOLERANCE = 0.01  # the default of `SelectSufficient`
 _MOST_EFFECTS = 6
 _DONE = 0, 0.3, 0.33, 0.75, 0.85, 1  # of the work, before each of the four results, the choice, and the end
 
@@ -183,12 +180,13 @@ def _measure(
 ) -> tuple[Importance, Importance, Importance, Importance | None]:
     """The four results, in the order of the report's fields."""
     of_test, of_alone, of_shares, of_pairs = tracks
-    total = by_output(whole, lambda part: Tests(part, _LEVEL, n_jobs, of_test).run(entries, True, per_row))
-    alone = by_output(whole, lambda part: measure_alone(part, entries, _LEVEL, per_row, n_jobs, of_alone))
+    level = DEFAULT_LEVEL
+    total = by_output(whole, lambda part: Tests(part, level, n_jobs, of_test).run(entries, True, per_row))
+    alone = by_output(whole, lambda part: measure_alone(part, entries, level, per_row, n_jobs, of_alone))
     shares = by_output(whole, lambda part: share_out(part, entries, per_row, n_jobs, of_shares))
     has_pairs = len(entries.names) > 1
     pairs = measure_interactions(whole, entries, per_row, n_jobs, of_pairs) if has_pairs else None
-    return finish_tests(total, _LEVEL, len(whole.response.weights)), alone, shares, pairs
+    return finish_tests(total, level, len(whole.response.weights)), alone, shares, pairs
 
 
 def _effects(outputs: list[Fitted], choice: Choice, units: Grouping, strengths: Array) -> list[Effect]:
@@ -293,8 +291,8 @@ def report(
         strengths = feature_strengths(whole)
         entries, members = _make_entries(whole, None if feature_groups is None else asked, strengths)
         total, alone, shares, pairs = _measure(whole, entries, per_row, n_jobs, tracks)
-        units = make_units(labels, feature_groups)
-        question = Question(whole.dependence, units, np.array([], int), _TOLERANCE, n_jobs)
+        units = asked.completed(labels)
+        question = Question(whole.dependence, units, np.array([], int), DEFAULT_TOLERANCE, n_jobs)
         choice = choose(whole, question, of_choice)
         kept = tuple(units.names[unit] for unit in choice.order)
         outputs = fitted_outputs(whole, y, n_jobs)

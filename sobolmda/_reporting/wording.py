@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from .._checks.chance import chance_gain
 from .._inputs.cells import counted, listed, shorten
 from .._inputs.notes import texts
 from .._inputs.tables import Array
@@ -240,9 +241,9 @@ _MUCH_OPTIMISM = 0.05
 _MOST_ALTERNATIVES = 3  # to one column
 
 
-def _optimism(findings: Findings) -> float:
-    log_choices = math.log(math.comb(findings._n_units, len(findings.sufficient)))
-    return 2 * log_choices * (1 - findings.total.r2) / findings._n_rows
+def _by_chance(findings: Findings, n_all: int, n_chosen: int) -> float:
+    """What the best of all such choices gains, if all are useless."""
+    return chance_gain(math.log(math.comb(n_all, n_chosen)), 1 - findings.total.r2, findings._n_rows)
 
 
 def _about_kept(findings: Findings, limits: Limits) -> Iterator[str]:
@@ -260,7 +261,7 @@ def _about_kept(findings: Findings, limits: Limits) -> Iterator[str]:
         score = f"{words_for(findings.total.loss).score} = {findings._kept_score:.3f}"
         yield (f"{len(kept):,} of the {n_units:,} {units} {verb} about as well as all, on the rows that made "
                f"the choice ({score}): {_joined(kept, 'and', limits.kept)}.")
-        if _optimism(findings) > _MUCH_OPTIMISM:
+        if _by_chance(findings, n_units, len(kept)) > _MUCH_OPTIMISM:
             yield ("With so few rows for so many choices, new rows may be predicted much worse. "
                    "SelectSufficient measures that.")
 
@@ -343,7 +344,7 @@ def _about_pairs(findings: Findings, most: int) -> str:
     pairs, total = findings.interactions, findings.total
     if pairs is None:
         return ""
-    by_chance = 2 * math.log(math.comb(len(total), 2)) * (1 - total.r2) / findings._n_rows
+    by_chance = _by_chance(findings, len(total), 2)
     is_strong = pairs.values >= max(by_chance, _LEAST_PAIR * explained(pairs), _PRINTED_AS_ZERO)
     determined = {name for name, others in zip(total.names, total.determined_by, strict=True) if others}
     both = np.array(pairs._paired, object)[np.transpose(np.triu_indices(len(pairs._paired), 1))[is_strong]]

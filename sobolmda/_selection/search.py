@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._checks.chance import exceed_chance
+from .._checks.chance import chance_gain, exceed_chance
 from .._dependence.dependence import Dependence
 from .._inputs.tables import Array
 from .._learners.stack import Stack
@@ -125,8 +125,8 @@ class Judge:
 
     def chance(self, fit: Fit, rival: Fit) -> float:
         """What a rival may gain on a fit only because its further units were picked on the same rows."""
-        n_choices = max(self._log_choices(rival) - self._log_choices(fit), 0)
-        return 2 * n_choices * (1 - rival.worth) / self.n_rows
+        log_choices = max(self._log_choices(rival) - self._log_choices(fit), 0)
+        return chance_gain(log_choices, 1 - rival.worth, self.n_rows)
 
     def room(self, fit: Fit, rival: Fit) -> float:
         """How much more a fit could lose, before a rival would beat it."""

@@ -28,12 +28,9 @@ from .._results.warning import quiet, warn
 from .finest import Set, finest_sets
 from .selector import TableSelector
 from .steps import make_units
-from .._significance.procedure import TEST_BYTES, Tests, finish_tests
+from .._significance.procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/selection/03_significant.ipynb #3d00ec93
-_LEVEL = 0.95  # of the intervals in `importance_`
-
-
 @dataclass(frozen=True)
 class _Judge:
     """The tests of all outputs together."""
@@ -52,7 +49,7 @@ class _Judge:
     def result(self, asked: Grouping) -> Importance:
         """What `sobol_test` gives."""
         result = self._pooled([tests.run(asked) for tests in self.tests])
-        return finish_tests(result, _LEVEL, len(self.whole.response.weights))
+        return finish_tests(result, DEFAULT_LEVEL, len(self.whole.response.weights))
 
     def p_values(self, sets: list[Set]) -> Array:
         """They are NaN for the sets that are unusable or determined."""
@@ -214,7 +211,8 @@ class SelectSignificant(TableSelector):
         check_share(self.fdr, "fdr", 0.1)
         X, problem = self._read(X, y, sample_weight, groups, TEST_BYTES)
         parts = list(parts_of(problem))
-        tests = [Tests(part.problem.keeping_fits(), _LEVEL, self.n_jobs, self.progress) for part in parts]
+        tests = [Tests(part.problem.keeping_fits(), DEFAULT_LEVEL, self.n_jobs, self.progress)
+                 for part in parts]
         judge = _Judge(problem, parts, tests)
         with quiet(), one_blas_thread():
             if self.feature_groups is None:

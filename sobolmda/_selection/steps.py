@@ -18,7 +18,7 @@ from .._engine.refitting import Sample, refit
 from .._engine.removal import keep_columns
 from .._forests.grown import GrownForest
 from .._forests.models import MIXED
-from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
+from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.notes import LASTING, Note
 from .._inputs.response import Response
 from .._inputs.rows import evenly_weighted
@@ -37,13 +37,8 @@ from .selector import default_forest
 # %% ../../nbs/selection/04_steps.ipynb #c5
 def make_units(labels: list[Any], feature_groups: FeatureGroups) -> Grouping:
     """The user's groups, then a unit for each column that is in none."""
-    grouping = make_grouping(labels, feature_groups)
-    names = list(grouping.names)
-    sets = [list(grouping.columns(group)) for group in range(len(names))]
-    for column in np.setdiff1d(np.arange(len(labels)), grouping.members.indices):
-        names.append(str(labels[column]))
-        sets.append([column])
-    return Grouping(tuple(names), membership(sets, len(labels)))
+    return make_grouping(labels, feature_groups).completed(labels)
+
 
 
 def make_sizes(n_units: int, smallest: int, step: float) -> list[int]:

@@ -20,7 +20,7 @@ from .._losses.loss import DEFAULT_LOSS, words_for
 from .._predicting.predictor import part_of
 from .._predicting.table_problem import tracking
 from .._results.warning import warn
-from .choosing import Question, choose, validate
+from .choosing import DEFAULT_TOLERANCE, Question, choose, validate
 from .selector import TableSelector
 from .steps import make_units
 
@@ -119,9 +119,9 @@ class SelectSufficient(TableSelector):
     """
 
     def __init__(
-        self, *, tolerance: float = 0.01, keep: Any = None, loss: str = "squared_error", task: str = "auto",
-        feature_groups: FeatureGroups = None, random_state: Any = None, n_jobs: int | None = None,
-        progress: bool | None = None,
+        self, *, tolerance: float = DEFAULT_TOLERANCE, keep: Any = None, loss: str = "squared_error",
+        task: str = "auto", feature_groups: FeatureGroups = None, random_state: Any = None,
+        n_jobs: int | None = None, progress: bool | None = None,
     ) -> None:
         self.tolerance = tolerance
         self.keep = keep

@@ -12,14 +12,14 @@ from .._inputs.feature_groups import FeatureGroups
 from .._inputs.options import check_share, draw_seed
 from .._predicting.table_problem import TableProblem, by_output, prepare_table
 from .._results.importance import Importance
-from .procedure import TEST_BYTES, Tests, finish_tests
+from .procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/significance/01_sobol_test.ipynb #364f34a9
 def sobol_test(
     X: Any,
     y: Any,
     *,
-    level: float = 0.95,
+    level: float = DEFAULT_LEVEL,
     loss: str = "squared_error",
     task: str = "auto",
     feature_groups: FeatureGroups = None,
@@ -95,7 +95,7 @@ def sobol_test(
     >>> (result.p_values < 0.001).nonzero()[0].tolist()
     [0, 3]
     """
-    check_share(level, "level", 0.95)
+    check_share(level, "level", DEFAULT_LEVEL)
     seed = draw_seed(random_state)
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs,
                                    TEST_BYTES, loss)
