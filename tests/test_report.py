@@ -286,6 +286,20 @@ def test_long_names_stay_apart_and_many_doubts_fit_the_screen(tmp_path):
     assert "more: see .notes" in words(doubted) and "Doubt 29" in "".join(saved(doubted, tmp_path).texts)
 
 
+def test_columns_of_one_name_stay_apart():
+    result = run(pd.DataFrame(X[:, :2], columns=["a", "a"]), 2 * X[:, 0] - X[:, 1] + NOISE)
+    assert result.sufficient == result.total.names == tuple(result.alternatives) == ("a", "a (column 1)")
+    assert re.search(r"As 'a' goes [^']* rises .* As 'a \(column 1\)' goes [^']* falls", words(result))
+
+
+def test_a_group_may_have_the_name_of_another_column():
+    table = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "double": 2 * X[:, 0]})
+    result = run(table, 2 * X[:, 0] - X[:, 1] + NOISE, feature_groups={"a": ["b"]})
+    first, second = result.sufficient
+    assert {first, *result.alternatives[first]} == {"a (column 0)", "double"} and second == "a"
+    assert "'a (column 0)'" in words(result)
+
+
 @pytest.mark.filterwarnings("error")
 def test_markup_stays_text(tmp_path):
     names = ["<script>alert(1)</script>", "$x^$ {0} {{ 7*7 }}", "a\nb\x1b[31m", '"><img src=http://x>']

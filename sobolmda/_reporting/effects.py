@@ -158,12 +158,13 @@ def local_effect(fitted: Fitted, stack: Stack, given: Array, feature: int) -> Ef
 # %% ../../nbs/reporting/02_effects.ipynb #b7f69832
 def find_effects(
     outputs: list[Fitted], stacks: list[Stack], given: Array, features: Sequence[int]
-) -> list[Effect]:
+) -> dict[int, Effect]:
     """Those of the `features` that move a prediction. Each output has a stack of the `given` features."""
-    effects = []
+    effects = {}
     for feature in features:
         found = [local_effect(fitted, stack, given, feature)
                  for fitted, stack in zip(outputs, stacks, strict=True)
                  if feature in fitted.predictor.inputs.sources]
-        effects += sorted((each for each in found if each.movement > 0), key=lambda each: -each.movement)[:1]
+        if any(each.movement > 0 for each in found):
+            effects[feature] = max(found, key=lambda each: each.movement)
     return effects

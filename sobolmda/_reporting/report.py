@@ -25,7 +25,7 @@ from .._indices.shapley_effects import share_out
 from .._indices.total_sobol import feature_strengths
 from .._inputs.cells import listed
 from .._inputs.containers import as_table
-from .._inputs.feature_groups import FeatureGroups, Grouping, membership
+from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.notes import texts
 from .._inputs.options import draw_seed
 from .._inputs.reading import free_text_doubts
@@ -170,6 +170,15 @@ def _make_entries(
     names = group_names(labels, members[len(own) :], given.names if given else ())
     return Grouping(names, membership([*own, *found], len(labels))), members
 
+
+def _make_units(names: Sequence[str], given: Grouping | None) -> Grouping:
+    """What the selection keeps or drops, each under a name of its own. `names` are the columns'."""
+    if given is None:
+        return make_grouping(names, None)
+    units = given.completed(names)
+    alone = [units.columns(unit).tolist() for unit in range(len(given.names), len(units.names))]
+    return Grouping(group_names(names, alone, given.names), units.members)
+
 # %% ../../nbs/reporting/01_report.ipynb #cb870a6c
 _MOST_EFFECTS = 6
 _DONE = 0, 0.3, 0.33, 0.75, 0.85, 1  # of the work, before each of the four results, the choice, and the end
@@ -189,7 +198,7 @@ def _measure(
     return finish_tests(total, level, len(whole.response.weights)), alone, shares, pairs
 
 
-def _effects(outputs: list[Fitted], choice: Choice, units: Grouping, strengths: Array) -> list[Effect]:
+def _effects(outputs: list[Fitted], choice: Choice, units: Grouping, strengths: Array) -> dict[int, Effect]:
     n_each = math.ceil(_MOST_EFFECTS / max(len(choice.order), 1))
     features = [column for unit in choice.order
                 for column in sorted(units.columns(unit), key=lambda column: -strengths[column])[:n_each]]
@@ -285,13 +294,14 @@ def report(
     whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state),
                                  n_jobs, TEST_BYTES, loss)
     whole = whole.keeping_fits()
-    labels = whole.table.labels
+    names = group_names(whole.table.labels, [[column] for column in range(len(whole.table.labels))])
+    given = None if feature_groups is None else asked
     with quiet(), tracking("Report", progress) as track:
         *tracks, of_choice = (part_of(track, start, end) for start, end in pairwise(_DONE))
         strengths = feature_strengths(whole)
-        entries, members = _make_entries(whole, None if feature_groups is None else asked, strengths)
+        entries, members = _make_entries(whole, given, strengths)
         total, alone, shares, pairs = _measure(whole, entries, per_row, n_jobs, tracks)
-        units = asked.completed(labels)
+        units = _make_units(names, given)
         question = Question(whole.dependence, units, np.array([], int), DEFAULT_TOLERANCE, n_jobs)
         choice = choose(whole, question, of_choice)
         kept = tuple(units.names[unit] for unit in choice.order)
@@ -306,11 +316,11 @@ def report(
     return Report(
         total, alone, shares, pairs, dict(zip(entries.names, columns, strict=True)), kept,
         choice.by_name(units), notes,
-        _outcome=listed(output_names(whole, y)), _columns=tuple(map(str, labels)),
+        _outcome=listed(output_names(whole, y)), _columns=names,
         _members=tuple(map(tuple, members)), _has_groups=groups is not None, _errors=_errors(whole, outputs),
         _no_fit=_no_fit(whole, total), _n_units=len(units.names), _kept_score=float(choice.scores[len(kept)]),
         _has_feature_groups=feature_groups is not None,
         _n_rows=float(len(whole.response.weights) * whole.criterion.efficiency),
         _output_r2=tuple((each.name, each.r2(each.predictor.full.predictions)) for each in outputs),
-        _effects=tuple(effect._asdict() for effect in effects),
+        _effects=tuple(effect._replace(column=names[column])._asdict() for column, effect in effects.items()),
     )

@@ -75,8 +75,9 @@ def printable(text: str) -> str:
 
 
 def _short_names(findings: Findings) -> dict[str, str]:
-    """A different one for each column and each entry."""
-    names = dict.fromkeys([*findings._columns, *findings.total.names])
+    """A different one for each column, entry and unit."""
+    swaps = (name for others in findings.alternatives.values() for name in others)
+    names = dict.fromkeys([*findings._columns, *findings.total.names, *findings.sufficient, *swaps])
     short = {name: shorten(printable(name), _LONGEST_NAME) for name in names}
     counts = Counter(short.values())
     return {name: own if counts[own] == 1 else f"{own} [{place}]"
