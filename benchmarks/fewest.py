@@ -1,4 +1,4 @@
-"""`SelectSufficient` where the answer is known. nbs/studies/16_fewest.ipynb gives the method."""
+"""`SelectSufficient` where the answer is known. nbs/studies/11_selection.ipynb gives the method."""
 
 import time
 import warnings

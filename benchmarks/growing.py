@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import peers
-from run import CASES, LIMIT, peak_megabytes, seconds, set_up, sobol_mda
+from run import CASES, peak_megabytes, seconds, set_up, sobol_mda
+from sizes import sized
 from sklearn.base import clone, is_classifier
 
 from sobolmda import ForestClassifier, ForestRegressor
 
+YDF_LIMIT = sized(60, 1)  # seconds
 SHARED_SETTINGS = ("n_estimators", "max_features", "min_samples_split", "random_state")
 
 
@@ -67,7 +69,7 @@ def measure_case(name: str, with_peers: bool) -> dict[str, float]:
     figures |= dict.fromkeys(["ydf", "ranger", "ranger and permutation"], np.nan)
     if with_peers and peers.is_present("ydf"):
         import_module("ydf")
-        figures["ydf"], _ = peers.time_within(partial(fit_ydf, ours, X, y), LIMIT)
+        figures["ydf"], _ = peers.time_within(partial(fit_ydf, ours, X, y), YDF_LIMIT)
     if with_peers and peers.is_present("R:ranger"):
         settings = ours.n_estimators, ours.max_features_, int(is_classifier(ours))
         [times] = peers.run_r("time_ranger.R", X, y, *settings)

@@ -31,7 +31,7 @@ import sobolmda
 from sobolmda import datasets
 from sobolmda._kernels.vector import choose_vector_code
 
-LIMIT = sized(60, 1)  # seconds that a peer may take
+LIMIT = sized(20, 1)  # seconds that a peer may take
 Fitted = tuple[Any, np.ndarray, np.ndarray]
 sobol_mda = partial(sobolmda.sobol_mda, progress=False)
 
@@ -130,7 +130,7 @@ def growth(problems: dict[int, Fitted]) -> pd.DataFrame:
 
 
 def growth_in_rows() -> pd.DataFrame:
-    return growth({n: friedman(n, 20, 10) for n in (10_000, 100_000, 1_000_000)})
+    return growth({n: friedman(n, 20, 4) for n in (10_000, 100_000, 1_000_000)})
 
 
 def growth_in_features() -> pd.DataFrame:
