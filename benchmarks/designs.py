@@ -73,15 +73,21 @@ def robot_arm(rows: Array) -> Array:
     return np.abs(np.sum(rows[:, 4:] * np.exp(1j * angles), axis=1))
 
 
+def bratley(rows: Array) -> Array:
+    """Function B of Bratley, Fox and Niederreiter (1992): a product of cosines."""
+    orders = np.arange(1, 1 + rows.shape[1])
+    return np.prod(orders * np.cos(orders * rows), axis=1)
+
+
 class Function(NamedTuple):
     run: Callable[[Array], Array]
     n_inputs: int
 
 
 FUNCTIONS = {"Ishigami": Function(ishigami, 3), "g-function": Function(g_function, 8),
-             "borehole": Function(borehole, 8), "circuit*": Function(circuit, 6),
-             "piston*": Function(piston, 7), "wing*": Function(wing, 10),
-             "robot arm*": Function(robot_arm, 8)}  # those with a star were not used for tuning
+             "borehole": Function(borehole, 8), "circuit": Function(circuit, 6),
+             "piston": Function(piston, 7), "wing": Function(wing, 10),
+             "robot arm": Function(robot_arm, 8), "Bratley's B": Function(bratley, 5)}
 
 
 class Indices(NamedTuple):

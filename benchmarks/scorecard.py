@@ -1,4 +1,4 @@
-"""Error, level, power, spread and time of the calls that take a table, beside those of a release.
+"""Error, level, power, spread, fit and time of the calls that take a table, beside those of a release.
 
 nbs/studies/13_scorecard.ipynb gives the method. With --store, the figures become those of a release.
 """
@@ -14,11 +14,11 @@ from scipy import stats
 from trials import FIRST_SEED, ROWS, Row, run_trial
 
 STORED = Path(__file__).parent / "scorecards"
-RELEASE = "530742a"
+RELEASE = "0.2.0"
 KEYS = ["call", "problem"]
-WORSE_IF_HIGHER = pd.Series({"error": 1, "level": 1, "power": -1, "spread": 1, "time": 1})
+WORSE_IF_HIGHER = pd.Series({"error": 1, "level": 1, "power": -1, "spread": 1, "unexplained": 1, "time": 1})
 FIGURES = list(WORSE_IF_HIGHER.index)
-DECIMALS = {"error": 3, "level": 3, "power": 2, "spread": 3, "time": 1}
+DECIMALS = {"error": 3, "level": 3, "power": 2, "spread": 3, "unexplained": 3, "time": 1}
 CHANCE = 0.001  # that a figure which only changed by chance is called worse
 TIME_NOISE = 0.2  # relative; times move by up to this much between runs of the same code
 

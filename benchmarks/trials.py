@@ -11,6 +11,8 @@ import plasmode
 import problems
 import shapley
 import significance
+import ten_tables
+from experiments import EXPERIMENTS
 from problems import Array
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 
@@ -28,7 +30,7 @@ class Case(NamedTuple):
     X: pd.DataFrame
     y: Array
     groups: Array | None
-    truth: Array  # NaN for a driver among real covariates
+    truth: Array | None  # NaN for a driver among real covariates
 
 
 def simulated(name: str, seed: int, n_rows: int) -> Case:
@@ -45,12 +47,24 @@ def real(name: str, seed: int, n_rows: int) -> Case:
     return Case(X[:n_rows], y[:n_rows], None, np.where(is_driver, np.nan, 0))
 
 
+def experiment(name: str, seed: int, n_rows: int) -> Case:
+    X, y, truth = EXPERIMENTS[name](n_rows, seed)
+    return Case(pd.DataFrame(X), y, None, truth)
+
+
+def public_table(name: str, seed: int, n_rows: int) -> Case:
+    X, y = ten_tables.load(name)
+    rows = np.random.default_rng(seed).permutation(len(y))[:n_rows]
+    return Case(X.iloc[rows], y[rows], None, None)
+
+
 class Answer(NamedTuple):
     """What a call says of each column, under two seeds."""
 
     values: Array | None = None
     values_again: Array | None = None
     is_flagged: Array | None = None
+    r2: float | None = None
 
 
 def by_test(case: Case, seed: int) -> Answer:
@@ -58,6 +72,11 @@ def by_test(case: Case, seed: int) -> Answer:
     tested = sobolmda.sobol_test(case.X, case.y, random_state=seed, **options)
     again = sobolmda.total_sobol(case.X, case.y, random_state=seed + OTHER_SEED, **options)
     return Answer(tested.values, again.values, tested.p_values < ALPHA)
+
+
+def by_totals(case: Case, seed: int) -> Answer:
+    result = sobolmda.total_sobol(case.X, case.y, random_state=seed, progress=False)
+    return Answer(None if case.truth is None else result.values, r2=result.r2)
 
 
 def by_shares(case: Case, seed: int) -> Answer:
@@ -83,8 +102,8 @@ def by_selector(case: Case, seed: int) -> Answer:
     return Answer(is_flagged=is_flagged)
 
 
-CALLS = {"sobol_test": by_test, "shapley_effects": by_shares, "conditional_mda": by_model,
-         "SelectSignificant": by_selector}
+CALLS = {"sobol_test": by_test, "total_sobol": by_totals, "shapley_effects": by_shares,
+         "conditional_mda": by_model, "SelectSignificant": by_selector}
 
 
 class Row(NamedTuple):
@@ -98,7 +117,7 @@ class Row(NamedTuple):
 
     @property
     def name(self) -> str:
-        mark = "*" if self.problem in problems.HELD_OUT else ""
+        mark = "*" if self.problem in problems.HELD_OUT and self.draw is not experiment else ""
         return f"{self.problem}{mark}, {self.n_rows}"
 
 
@@ -115,6 +134,12 @@ ROWS = [
     Row("nonlinear chain", 3000, 5),
     *(Row(problem, 10_000, 4) for problem in ("rules", "rare class")),
     *(Row(name, design.n_rows, 12, draw=real) for name, design in plasmode.DESIGNS.items()),
+    *(Row(problem, n_rows, n_samples, "total_sobol", experiment) for problem, n_rows, n_samples in [
+        ("hours", 336, 12), ("directions", 1000, 12), ("blends", 40, 24), ("wedge", 1000, 8),
+        ("ring", 800, 8), ("slight correlation", 80, 24), ("noisy factorial", 72, 24), ("borehole", 100, 16),
+        ("Ishigami", 200, 12), ("g-function", 200, 12), ("Bratley's B", 300, 12), ("piston", 64, 16),
+        ("robot arm", 500, 6), ("borehole by Saltelli", 640, 6)]),
+    *(Row(name, n_rows, 5, "total_sobol", public_table) for name, n_rows in ten_tables.N_ROWS.items()),
     *(Row(problem, 600, 6, "shapley_effects", with_shares) for problem in ("linear", "nonlinear")),
     *(Row(problem, 1600, 8, "conditional_mda") for problem in ("product", "maximum", "noisy surface")),
     Row("weak", 1000, 8, "SelectSignificant"),
@@ -144,7 +169,10 @@ def run_trial(row: Row, seed: int, case: Case) -> dict:
     figures = {"seconds": time.process_time() - start, "yardstick": time_yardstick()}
     if answer.values is not None:
         figures["error"] = np.nansum(np.abs(answer.values - case.truth))
+    if answer.values_again is not None:
         figures["spread"] = np.abs(answer.values - answer.values_again).sum()
+    if answer.r2 is not None:
+        figures["unexplained"] = 1 - answer.r2
     if answer.is_flagged is not None:
         figures["level"] = share(answer.is_flagged[case.truth == 0])
         figures["power"] = share(answer.is_flagged[np.isnan(case.truth) | (case.truth >= CLEAR)])
