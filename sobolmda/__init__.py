@@ -13,7 +13,7 @@ __all__ = ['sobol_mda', 'projected_predict', 'breiman_cutler_mda', 'ishwaran_kog
 # %% ../nbs/public_names.ipynb #c3
 import pkgutil
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __path__ = pkgutil.extend_path(globals().get("__path__", []), "sobolmda")
 
 # %% ../nbs/public_names.ipynb #c4

@@ -11,18 +11,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, product
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from .planned import is_planned
 from .rules import Rules
 from .sampler import Donors, draw_donors
 from .stand_ins import Replacement, find_replacement, search_terms
 from .sums import find_key
-from .._inputs.blocks import Blocks
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs
 from .._inputs.feature_groups import membership
@@ -68,9 +66,6 @@ def _order_key(inputs: Inputs, column: int) -> bytes:
     return min(np.unique(each, return_inverse=True)[1].tobytes() for each in (ranks, -ranks))
 
 
-def _are_crossed(first: Array, second: Array) -> bool:
-    return np.unique([first, second], axis=1).shape[1] == len(np.unique(first)) * len(np.unique(second))
-
 
 _Question = tuple[frozenset[int], frozenset[int]]  # some features, and others that must not be used
 
@@ -86,7 +81,6 @@ class Dependence:
     features: Sequence[Column]  # as they were read
     sampled: Sampled
     rows: Rows
-    blocks: Blocks | None = None
     _answers: dict[_Question, list[int]] = field(default_factory=dict)
 
     @property
@@ -176,17 +170,6 @@ class Dependence:
                     break
             self._answers[question] = np.unique(self.inputs.sources[found]).tolist()
         return self._answers[question]
-
-    @cached_property
-    def is_planned(self) -> bool:
-        """Whether the rows are blocks of a design, or the columns less correlated than chance allows."""
-        return self.blocks is not None or is_planned(self.sampled, self.rows)
-
-    def are_aliases(self, features: Iterable[int], determiners: Iterable[int]) -> bool:
-        """Whether only the plan ties some features to others: each value of one meets each of the other."""
-        kinds = self.inputs.first_rows
-        pairs = product(self._first_columns(features), self._first_columns(determiners))
-        return all(self.is_planned and _are_crossed(kinds[one], kinds[other]) for one, other in pairs)
 
     @cached_property
     def surveyed(self) -> list[int]:

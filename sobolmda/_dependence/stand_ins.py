@@ -20,6 +20,7 @@ from .._learners.trend import fit_formula
 
 # %% ../../nbs/dependence/09_stand_ins.ipynb #c3
 _MOST_TARGETS = 12  # of a column's levels, the commonest are predicted
+_HIGHEST_ORDER = 4  # of the waves that are predicted
 _MOST_LEFT = 0.5  # of the error of the terms, by a regression on all numbers
 
 
@@ -42,6 +43,16 @@ def search_terms(
     return find_terms(candidates, targets / np.where(deviations > 0, deviations, 1), np.ones(len(targets)))
 
 
+def _telling_columns(sampled: Sampled, rows: Rows, column: int, is_hidden: Array) -> Array:
+    """The columns, outside the mask `is_hidden`, that tell of a column's law beyond its mean."""
+    basis = sampled.basis
+    waves = sampled.values[(basis.columns == column) & (basis.orders > 1) & (basis.orders <= _HIGHEST_ORDER)]
+    if not len(waves):
+        return np.array([], int)
+    search = find_terms(_candidates(sampled, rows, is_hidden), waves.T, np.ones(len(sampled.rows)))
+    return basis.columns_of(search.terms)
+
+
 class Replacement(NamedTuple):
     """What can take the place of one column."""
 
@@ -62,4 +73,6 @@ def find_replacement(sampled: Sampled, rows: Rows, column: int, is_hidden: Array
     formula = fit_formula(sampled, _candidates(sampled, rows, is_hidden), outcome, _MOST_LEFT)
     fitted = formula.predict(basis)[:, 0]
     stand_ins = [encode_numbers(fitted, int(basis.inputs.sources[column]))] if np.ptp(fitted) else []
-    return Replacement(basis.columns_of(formula.found), stand_ins, basis.columns_of(formula.terms))
+    telling = _telling_columns(sampled, rows, column, is_hidden)
+    columns, read = (np.union1d(basis.columns_of(terms), telling) for terms in (formula.found, formula.terms))
+    return Replacement(columns, stand_ins, read)

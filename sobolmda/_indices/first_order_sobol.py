@@ -16,18 +16,17 @@ import numpy as np
 from scipy import special
 
 from .._engine.scoring import Scores
-from .total_sobol import own_losses
 from .._inputs.feature_groups import FeatureGroups, Grouping
-from .._inputs.options import check_share, draw_seed
+from .._inputs.options import DEFAULT_LEVEL, check_share, draw_seed
 from .._inputs.tables import Array
-from .._learners.learner import HeldOut
+from .._learners.learner import HeldOut, own_losses
 from .._learners.mixing import mix
 from .._learners.outcomes import Outcome, Output
 from .._learners.trend import fit_curves
+from .._predicting.blend import Blended, with_blends
 from .._predicting.ends import Ends
 from .._predicting.predictor import Predictor, Progress, Tracker, part_of
 from .._predicting.screening import relations
-from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_line
 from .._predicting.table_problem import TableProblem, by_output, enter_fit, prepare_table
 from .._results.importance import Importance
 
@@ -90,26 +89,28 @@ def _ends(
 def _add_output(
     problem: TableProblem, scores: Scores, ends: Array, output: Output, predictor: Predictor, asked: Grouping,
     level: float, track: Tracker,
-) -> bool:
-    """Enter one output's gains, and add to `ends`, (set, end). Returns whether a surrogate was used."""
+) -> Blended:
+    """Enter one output's gains, and add to the rows' `ends`, (set, end)."""
     outcome, divisor = output.outcome, problem.divisor_of(output)
     enter_fit(scores, output, predictor.full.predictions)
-    surrogate = find_surrogate(predictor)
+    blend = problem.blend(output, predictor)
     mean = mix([], outcome).held_out
     of_mean = own_losses(outcome, mean)
+    numbers = range(len(asked.names))
+    estimate = blend.estimate(lambda model: np.array([model.first_order(asked.columns(j)) for j in numbers]),
+                              level)
+    moved = np.zeros(len(numbers)) if estimate.values is None else blend.weight * estimate.values.sum(axis=1)
     members = asked.members[:, predictor.inputs.sources]
-    with closing(_fits(predictor, members, surrogate is None, track)) as fits:
+    with closing(_fits(predictor, members, blend.weight < 1, track)) as fits:
         for number, held_out in enumerate(fits):
             gains = of_mean - own_losses(outcome, held_out) if held_out else 0 * of_mean
-            parts = output.factor * gains
-            if surrogate:
-                parts = recentred(parts, divisor * surrogate.first_order(asked.columns(number)))
-            parts *= parts.sum() > 0
+            parts = output.factor * gains * (gains.sum() > 0)
             scores.rise[number, output.columns] = parts.mean(axis=0)
             problem.add_rows(scores, output, number, parts.sum(axis=1))
-            own_ends = _ends(outcome, held_out or mean, gains, parts.mean(axis=0).sum() / divisor, level)
+            value = (1 - blend.weight) * parts.mean(axis=0).sum() / divisor + moved[number]
+            own_ends = _ends(outcome, held_out or mean, gains, value, level)
             ends[number] += np.multiply(own_ends, output.weight * divisor / problem.criterion.divisor)
-    return surrogate is not None
+    return problem.add_estimate(scores, output, np.array(numbers), estimate)
 
 
 def measure_alone(
@@ -119,30 +120,31 @@ def measure_alone(
     """The first-order indices of the `asked` sets, in a table whose rows all have every output."""
     scores = problem.empty_scores(len(asked.names), per_row)
     ends = np.zeros((len(asked.names), 2))
-    have_surrogates = []
+    blends = []
     with problem.working("First-order Sobol", progress) as outputs:
         for output, track in outputs:
             predictor = problem.predictor(output, n_jobs, part_of(track, 0, _DONE_BEFORE_FITS))
-            have_surrogates.append(_add_output(problem, scores, ends, output, predictor, asked, level,
-                                               part_of(track, _DONE_BEFORE_FITS, 1)))
+            blends.append(_add_output(problem, scores, ends, output, predictor, asked, level,
+                                      part_of(track, _DONE_BEFORE_FITS, 1)))
             del predictor  # before the next one is made
         determined_by = problem.determined_by(asked)
-    result = with_surrogate_line(problem.result(scores, asked, "First-order Sobol"), have_surrogates)
+    result = problem.result(scores, asked, "First-order Sobol")
     lower, upper = ends.T * np.asarray(result.measured)
-    return replace(result, lower=lower, upper=np.maximum(np.minimum(upper, 1), result.values),
-                   determined_by=determined_by)
+    upper = np.maximum(np.minimum(upper, 1), result.values)
+    return with_blends(replace(result, lower=lower, upper=upper, determined_by=determined_by), blends)
 
 # %% ../../nbs/indices/08_first_order_sobol.ipynb #452a2b49
 def first_order_sobol(
     X: Any,
     y: Any,
     *,
-    level: float = 0.95,
+    level: float = DEFAULT_LEVEL,
     loss: str = "squared_error",
     task: str = "auto",
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     groups: Any = None,
+    distributions: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -172,6 +174,9 @@ def first_order_sobol(
     groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject or its block of time. No model is scored on a group that
         it has seen.
+    distributions : "independent", sequence or mapping, default=None
+        The law of independent inputs, as in `total_sobol`. The values are then the fitted model's under that
+        law, and the intervals allow for its error.
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
@@ -209,7 +214,8 @@ def first_order_sobol(
     >>> first_order_sobol(X, 2 * X[:, 0] + X[:, 1], random_state=0).values.round(1).tolist()
     [0.8, 0.2, 0.0]
     """
-    check_share(level, "level", 0.95)
+    check_share(level, "level", DEFAULT_LEVEL)
     seed = draw_seed(random_state)
-    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss,
+                                 distributions=distributions)
     return by_output(whole, lambda problem: measure_alone(problem, asked, level, per_row, n_jobs, progress))

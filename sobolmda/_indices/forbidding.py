@@ -14,19 +14,16 @@ import numpy as np
 from scipy import special
 
 from .._dependence.dependence import Dependence
-from .._engine.parallel import run_in_order
-from .total_sobol import own_losses
 from .._inputs.encoding import Inputs
 from .._inputs.tables import Array
 from .._learners.basis import Sampled, Term
-from .._learners.learner import HeldOut
+from .._learners.learner import HeldOut, own_losses
 from .._learners.mixing import mix
 from .._learners.outcomes import Outcome, with_targets
-from .._learners.stack import Stack
 from .._learners.terms import find_terms, make_candidates
 from .._learners.trend import fit_terms_alone
 from .._losses.loss import DEFAULT_LOSS
-from .._predicting.predictor import Predictor
+from .._predicting.predictor import Fold, Predictor
 from .._predicting.surrogate import Exchange
 
 # %% ../../nbs/indices/10_forbidding.ipynb #e79b83d7
@@ -42,7 +39,7 @@ class Folds:
     table: Dependence
     inputs: Inputs
     outcome: Outcome  # on whose scale effects add up
-    models: list[tuple[Stack, Array]]
+    models: list[Fold]
     _known: dict[bytes, Array] = field(default_factory=dict)
 
     def _predict(self, anchors: Array) -> Array:
@@ -106,29 +103,14 @@ class Folds:
 
 # %% ../../nbs/indices/10_forbidding.ipynb #633dbdef
 _N_FOLDS = 4
-_MOST_EFFORT = 0.2
-
-
-def _fit_fold(predictor: Predictor, is_tested: Array) -> Stack | None:
-    """None if nothing can be learnt from the other rows."""
-    rows, outcome = np.flatnonzero(~is_tested), predictor.outcome
-    if len(np.unique(outcome.row_groups[rows])) < 2 or not np.ptp(outcome.targets[rows], axis=0).any():
-        return None
-    if not np.ptp(predictor.leading_inputs.first_rows[:, rows], axis=1).any():
-        return None
-    return predictor.fit_rows(rows, _MOST_EFFORT)
 
 
 def fit_folds(predictor: Predictor) -> Folds:
     """Fit the leading columns without each fold."""
     outcome = predictor.outcome
-    folds = outcome.deal(_N_FOLDS)
-    masks = [folds == fold for fold in np.unique(folds)]
-    stacks = list(run_in_order(_fit_fold, predictor, masks, predictor.n_jobs, "threads"))
-    models = [(stack, np.flatnonzero(mask)) for stack, mask in zip(stacks, masks, strict=True) if stack]
     if outcome.loss.name == DEFAULT_LOSS:  # a censored time has a link, but its means are to add up
         outcome = with_targets(outcome, outcome.targets)
-    return Folds(predictor.table, predictor.leading_inputs, outcome, models)
+    return Folds(predictor.table, predictor.leading_inputs, outcome, predictor.folds(_N_FOLDS))
 
 # %% ../../nbs/indices/10_forbidding.ipynb #48ae7c28
 _ALPHA = 0.05
@@ -185,6 +167,7 @@ def model_strengths(predictor: Predictor, pairs: Sequence[Pair]) -> Array:
     n_columns, n_rows = inputs.ranks.shape
     n_points = np.clip(_POINTS_FOR_A_COLUMN * n_columns // len(pairs), _LEAST_POINTS, _MOST_POINTS)
     chances = outcome.weights / outcome.weights.sum()
-    rows = np.random.default_rng(outcome.seed).choice(n_rows, (2, 1, n_points), p=chances)
-    exchange = Exchange(predictor.stack, inputs, *rows)
-    return np.array([exchange.interaction(*pair).sum() for pair in pairs]) / outcome.error(outcome.baseline)
+    rows = np.random.default_rng(outcome.seed).choice(n_rows, (2, n_points), p=chances)
+    exchange = Exchange(predictor.stack, *map(inputs.on_rows, rows))
+    strengths = [exchange.double_difference(*pair).sum() for pair in pairs]
+    return np.array(strengths) / outcome.error(outcome.baseline)

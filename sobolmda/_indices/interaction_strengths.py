@@ -18,11 +18,12 @@ from .._engine.parallel import run_in_order
 from .forbidding import Folds, fit_folds, model_strengths, unseen_pairs
 from .players import require_disjoint
 from .._inputs.feature_groups import FeatureGroups, Grouping
-from .._inputs.options import draw_seed
+from .._inputs.options import DEFAULT_LEVEL, draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
+from .._predicting.blend import Estimate, with_blends
 from .._predicting.predictor import Predictor, Progress, Tracker, in_turn, part_of
-from .._predicting.surrogate import find_surrogate, recentred, with_surrogate_line
+from .._predicting.surrogate import Surrogate
 from sobolmda._predicting.table_problem import (
     TableProblem,
     enter_fit,
@@ -45,38 +46,41 @@ class _Found(NamedTuple):
 
     rises: dict[tuple[int, int], Array]  # by the two sets: (row, target column), or one row of 0
     predictions: Array  # from all columns
-    has_surrogate: bool
+    estimate: Estimate  # of the same pairs, in their order
 
 
 def _measure_pairs(
-    predictor: Predictor, output: Output, divisor: float, sets: Grouping, per_row: bool, track: Tracker
+    problem: TableProblem, output: Output, predictor: Predictor, sets: Grouping, per_row: bool, track: Tracker
 ) -> _Found:
-    """The rises are in the unit of the criterion, in which the output has this divisor."""
+    """The rises are in the unit of the criterion."""
     predictor = predictor.with_leading(unseen_pairs(predictor))
     leading = np.flatnonzero(sets.members[:, predictor.leading_inputs.sources].sum(axis=1)).tolist()
     pairs = {(j, k): (sets.columns(j), sets.columns(k)) for j, k in combinations(leading, 2)}
-    if not pairs:
-        return _Found({}, predictor.full.predictions, False)
-
-    strengths = dict(zip(pairs, model_strengths(predictor, list(pairs.values())), strict=True))
+    blend = problem.blend(output, predictor)
+    if not pairs and problem.laws is None:
+        return _Found({}, predictor.full.predictions, Estimate())
+    strengths = dict.fromkeys(pairs, np.inf)  # the rows' margins do not tell what is weak under another law
+    if problem.laws is None:
+        strengths = dict(zip(pairs, model_strengths(predictor, list(pairs.values())), strict=True))
     none = np.zeros((1, output.outcome.targets.shape[1]))
     rises = {key: none for key, strength in strengths.items() if strength < _NEGLIGIBLE}
     chosen = sorted(pairs.keys() - rises.keys(), key=lambda key: (-strengths[key], key))
-    surrogate = find_surrogate(predictor)
-    if surrogate is None:
+    if blend.weight < 1:
         chosen = chosen[: max(_LEAST_MEASURED, len(leading))]
-    if chosen and (per_row or surrogate is None):
+    if chosen and (per_row or blend.weight < 1):
         tasks = [pairs[key] for key in chosen]
         folds = fit_folds(predictor)
         with closing(run_in_order(Folds.forbid, folds, tasks, predictor.n_jobs, "threads")) as parts:
             for n_done, (own, key) in enumerate(zip(parts, chosen, strict=True), 1):
                 rises[key] = output.factor * own
                 track(n_done / len(chosen))
-    if surrogate:
-        for key in chosen:
-            shares = surrogate.interaction(*pairs[key]) / surrogate.unit
-            rises[key] = recentred(rises.get(key, none), divisor * shares)
-    return _Found(rises, predictor.full.predictions, surrogate is not None)
+    rises = dict.fromkeys(chosen, none) | rises
+
+    def index(model: Surrogate) -> Array:
+        values = [model.interaction(*pairs[key]) if key in chosen else none[0] for key in rises]
+        return np.reshape(values, (len(rises), none.size))
+
+    return _Found(rises, predictor.full.predictions, blend.estimate(index, DEFAULT_LEVEL))
 
 
 def _measure_outputs(
@@ -85,7 +89,7 @@ def _measure_outputs(
     found = []
     for output, own in zip(problem.outputs, in_turn(track, len(problem.outputs)), strict=True):
         predictor = problem.predictor(output, n_jobs, part_of(own, 0, _DONE_BEFORE_PAIRS))
-        found.append(_measure_pairs(predictor, output, problem.divisor_of(output), sets, per_row,
+        found.append(_measure_pairs(problem, output, predictor, sets, per_row,
                                     part_of(own, _DONE_BEFORE_PAIRS, 1)))
         del predictor  # before the next one is made
         own(1)
@@ -109,17 +113,18 @@ def _result(
 
     scores = problem.empty_scores(len(first), per_row)
     is_measured = np.zeros(len(first), bool)
-    for output, (rises, predictions, _) in zip(problem.outputs, found, strict=True):
+    blends = []
+    for output, (rises, predictions, estimate) in zip(problem.outputs, found, strict=True):
         enter_fit(scores, output, predictions)
-        for key, own in rises.items():
-            place = places[tuple(listed.searchsorted(key))]
-            is_measured[place] = True
-            scores.rise[place, output.columns] = own.mean(axis=0)
-            problem.add_rows(scores, output, place, own.sum(axis=1))
+        numbers = np.array([places[tuple(listed.searchsorted(key))] for key in rises], int)
+        is_measured[numbers] = True
+        for number, own in zip(numbers, rises.values(), strict=True):
+            scores.rise[number, output.columns] = own.mean(axis=0)
+            problem.add_rows(scores, output, number, own.sum(axis=1))
+        blends.append(problem.add_estimate(scores, output, numbers, estimate))
     pairs = Grouping(pair_names(names), sets.members[listed[first]] + sets.members[listed[second]])
     result = problem.result(scores, pairs, "Interaction strength")
-    result = with_surrogate_line(result, [each.has_surrogate for each in found])
-    return replace(result, measured=is_measured, _paired=names)
+    return with_blends(replace(result, measured=is_measured, _paired=names), blends)
 
 
 def _describe(result: Importance, n_sets: int) -> str:
@@ -156,6 +161,7 @@ def interaction_strengths(
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     groups: Any = None,
+    distributions: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -184,6 +190,9 @@ def interaction_strengths(
     groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject or its block of time. No model is scored on a group that
         it has seen.
+    distributions : "independent", sequence or mapping, default=None
+        The law of independent inputs, as in `total_sobol`. The values are then the fitted model's under that
+        law, with 95% intervals.
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
@@ -223,7 +232,8 @@ def interaction_strengths(
     'x1 × x3'
     """
     seed = draw_seed(random_state)
-    whole, sets = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
+    whole, sets = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss,
+                                distributions=distributions)
     if len(sets.names) < 2:
         cure = "Pass more columns" if feature_groups is None else "Name at least two in feature_groups"
         raise ValueError(f"An interaction needs two features, and there is only one. {cure}.")

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.scoring import Scores
-from .game import Shares, play
+from .game import play
 from .players import find_players, playing_columns, require_disjoint
 from .._inputs.feature_groups import FeatureGroups, Grouping
-from .._inputs.options import draw_seed
+from .._inputs.options import DEFAULT_LEVEL, draw_seed
 from .._inputs.tables import Array
 from .._learners.outcomes import Output
+from .._predicting.blend import Blended, with_blends
 from .._predicting.predictor import Predictor, Progress, Tracker, part_of
-from .._predicting.surrogate import Surrogate, find_surrogate, recentred, with_surrogate_line
 from .._predicting.table_problem import TableProblem, by_output, enter_fit, prepare_table
 from .._results.importance import Importance
 
@@ -41,45 +41,24 @@ class _Game(NamedTuple):
 
     n_players: int
     errors: Array | None = None  # of each set's value, if subsets were sampled
-    has_surrogate: bool = False
+    is_fitted: bool = True  # False if the surrogate has all the weight
 
 
-def _surrogate_shares(predictor: Predictor, surrogate: Surrogate, holdings: Any, by_row: Array) -> Shares:
-    """The shares, which add up to what is explained. `by_row` has any parts of the rows to move to them."""
-    outcome = predictor.outcome
-    by_column = np.array(list(surrogate.shapley(holdings.toarray()[:, predictor.is_leading])))
-    by_column *= surrogate.r2 * outcome.error(outcome.baseline) / by_column.sum()
-    return Shares(by_column, recentred(by_row.T, by_column.sum(axis=1)).T if by_row.size else by_row, None)
-
-
-def _add_output(
-    problem: TableProblem, scores: Scores, output: Output, members: Any, n_jobs: int | None, track: Tracker
+def _add_game(
+    problem: TableProblem, scores: Scores, output: Output, predictor: Predictor, members: Any, track: Tracker
 ) -> _Game:
-    """Enter one output's shares, in the criterion's unit."""
+    """Enter one output's shares from fits of the subsets, in the criterion's unit."""
     table, outcome = problem.dependence, output.outcome
-    predictor = problem.predictor(output, n_jobs, part_of(track, 0, _DONE_BEFORE_GAME))
     gains = outcome.asked_losses(outcome.baseline) - outcome.asked_losses(predictor.full.predictions)
     plays = np.full(len(predictor.is_leading), gains.sum() > 0)
-    surrogate = find_surrogate(predictor)
-    if surrogate:
-        plays = predictor.is_leading
-    elif plays.any() and members.shape[1] > _ALL_PLAY:
+    if plays.any() and members.shape[1] > _ALL_PLAY:
         plays = playing_columns(predictor, table, outcome)
     if not plays.any():  # the mean is the best model
         enter_fit(scores, output, outcome.baseline)
-        track(1)
         return _Game(0)
-
-    enter_fit(scores, output, predictor.full.predictions)
     players = find_players(table, members, plays)
     per_row = scores.per_row is not None
-    by_row = np.zeros((len(players.numbers), 0))
-    if per_row or not surrogate:
-        shares = play(predictor, table, outcome, players.holdings, per_row, n_jobs,
-                      part_of(track, _DONE_BEFORE_GAME, 1))
-        by_row = shares.by_row
-    if surrogate:
-        shares = _surrogate_shares(predictor, surrogate, players.holdings, by_row)
+    shares = play(predictor, table, outcome, players.holdings, per_row, predictor.n_jobs, track)
     # Values are divided by the unbiased variance, and R2 by the plain one.
     plain = outcome.loss.divisor_parts(outcome.targets, outcome).mean(axis=0)
     unit = problem.divisor_of(output) / plain.sum()
@@ -89,12 +68,34 @@ def _add_output(
     scores.rise[players.numbers[keeps], output.columns] = by_column
     for number, parts in zip(players.numbers[keeps].tolist(), by_row, strict=True):
         problem.add_rows(scores, output, number, parts)
-    track(1)
     if shares.variances is None:
-        return _Game(len(keeps), has_surrogate=surrogate is not None)
+        return _Game(len(keeps))
     errors = np.zeros(members.shape[0])
     errors[players.numbers] = output.weight * unit * np.sqrt(players.equalised(shares.variances))
     return _Game(len(keeps), errors)
+
+
+def _add_output(
+    problem: TableProblem, scores: Scores, output: Output, members: Any, n_jobs: int | None, track: Tracker
+) -> tuple[_Game, Blended]:
+    """Enter one output's shares, blended with those of its surrogate."""
+    outcome = output.outcome
+    predictor = problem.predictor(output, n_jobs, part_of(track, 0, _DONE_BEFORE_GAME))
+    enter_fit(scores, output, predictor.full.predictions)
+    blend = problem.blend(output, predictor)
+    holdings = members[:, predictor.leading_inputs.sources].toarray() > 0
+    if blend.weight < 1 or scores.per_row is not None:
+        game = _add_game(problem, scores, output, predictor, members, part_of(track, _DONE_BEFORE_GAME, 1))
+    if blend.weight == 1:
+        game = _Game(int(holdings.any(axis=1).sum()), is_fitted=False)
+    elif game.errors is not None:
+        game = game._replace(errors=(1 - blend.weight) * game.errors)
+    estimate = blend.estimate(lambda model: model.shapley(holdings), DEFAULT_LEVEL)
+    if estimate.values is not None and problem.laws is None:  # they are to add up as the fits' shares do
+        r2 = max(1 - outcome.error(predictor.full.predictions) / outcome.error(outcome.baseline), 0)
+        estimate = estimate._replace(values=estimate.values * r2 / (estimate.values.sum() or 1))
+    track(1)
+    return game, problem.add_estimate(scores, output, np.arange(len(holdings)), estimate)
 
 
 def _describe(game: _Game, n_sets: int) -> str:
@@ -102,7 +103,7 @@ def _describe(game: _Game, n_sets: int) -> str:
     line = f"Players: {game.n_players:,} of {n_sets:,}"
     if game.n_players < n_sets:
         line += "; the others show no link to y, and get 0"
-    if game.n_players == 0 or game.has_surrogate:
+    if game.n_players == 0 or not game.is_fitted:
         return f"{line}."
     subsets = "Every subset was fitted" if game.errors is None else "Their subsets were sampled"
     return f"{line}. {subsets}."
@@ -114,13 +115,12 @@ def share_out(
     """The Shapley effects of some sets that have each column once."""
     scores = problem.empty_scores(len(sets.names), per_row)
     with problem.working("Shapley effects", progress) as outputs:
-        games = [_add_output(problem, scores, output, sets.members, n_jobs, track)
-                 for output, track in outputs]
+        games, blends = zip(*(_add_output(problem, scores, output, sets.members, n_jobs, track)
+                              for output, track in outputs), strict=True)
         determined_by = problem.determined_by(sets)
     lines = [_describe(game, len(sets.names)) for game in games]
     sampled = [game.errors for game in games if game.errors is not None]  # their sum errs on the high side
-    result = problem.result(scores, sets, "Shapley effects")
-    result = with_surrogate_line(result, [game.has_surrogate for game in games])
+    result = with_blends(problem.result(scores, sets, "Shapley effects"), blends)
     std_error = np.sum(sampled, axis=0) / problem.criterion.divisor if sampled else None
     reading = (*result.reading, *dict.fromkeys(lines))
     return replace(result, std_error=std_error, reading=reading, determined_by=determined_by)
@@ -134,6 +134,7 @@ def shapley_effects(
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     groups: Any = None,
+    distributions: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -164,6 +165,9 @@ def shapley_effects(
     groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject or its block of time. No model is scored on a group that
         it has seen.
+    distributions : "independent", sequence or mapping, default=None
+        The law of independent inputs, as in `total_sobol`. The values are then the fitted model's under that
+        law, with 95% intervals. They add up to the share that it explains there.
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
@@ -201,7 +205,8 @@ def shapley_effects(
     1.0
     """
     seed = draw_seed(random_state)
-    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss)
+    whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs, loss=loss,
+                                 distributions=distributions)
     require_disjoint(whole.table.labels, asked)
     players = asked.completed(whole.table.labels)
     return by_output(whole, lambda problem: share_out(problem, players, per_row, n_jobs, progress))

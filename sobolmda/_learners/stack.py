@@ -17,6 +17,7 @@ from .._engine.parallel import run_in_order
 from .._inputs.encoding import Inputs
 from .._inputs.tables import Array
 from .forests import Forest
+from .gaussian_process import GaussianProcess
 from .kernel import Kernel
 from .learner import HeldOut, Learner, Model, Task
 from .mixing import Mixture, mix
@@ -36,6 +37,7 @@ LEARNERS = {
     "trend": Member(Trend()),
     "forest": Member(Forest(tried_share=0.5, least_split=15)),
     "forest on residuals": Member(Forest(tried_share=0.6, least_split=10), on_residuals=True),
+    "Gaussian process": Member(GaussianProcess(), least_z=1.5),
     "kernel on residuals": Member(Kernel(spread=1.2), on_residuals=True, least_z=2.5),
     "kernel": Member(Kernel(spread=2.2, first_deal=1), least_z=2.5),
 }

@@ -28,6 +28,7 @@ from .._inputs.containers import order_doubts
 from .._inputs.encoding import encode, one_number_each
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping
 from .._inputs.fillers import filler_doubts
+from .._inputs.laws import Laws, range_doubts, read_laws
 from .._inputs.notes import Note
 from .._inputs.reading import RawTable
 from .._inputs.response import Response, class_codes, make_response
@@ -36,9 +37,11 @@ from .._inputs.tables import Array
 from .._learners.basis import Sampled, make_basis
 from .._learners.outcomes import Output, read_table_groups, shared_rows, split_outputs
 from .._losses.criterion import Criterion, make_criterion, read_for_loss
-from .._losses.loss import DEFAULT_LOSS, SquaredError
+from .._losses.loss import DEFAULT_LOSS
+from .blend import Blend, Blended, Estimate, make_blend
 from .censoring import MOST_PERIODS, fill_in
 from .footprint import require_room, shape_of
+from .missing_y import missing_y_doubts
 from .predictor import Predictor, Progress, Tracker, in_turn, make_predictor
 from .._results.importance import Importance, notes_of, with_notes
 from .._results.warning import quiet, warn
@@ -73,8 +76,10 @@ class TableProblem:
     outputs: list[Output]
     dependence: Dependence
     reading: tuple[str, ...]
+    laws: Laws | None = None  # of the columns, if the user says that they are independent
     keeps_fits: bool = False  # for several questions; otherwise each output's are dropped before the next's
     predictors: dict[int, Predictor] = field(default_factory=dict)  # by the output's first target column
+    blends: dict[int, Blend] = field(default_factory=dict)  # likewise
     parts: dict[int, Any] = field(default_factory=dict)  # by the output, if some rows lack it
 
     @property
@@ -107,7 +112,7 @@ class TableProblem:
 
     def keeping_fits(self) -> "TableProblem":
         """The same problem, which fits each output only once."""
-        return self if self.keeps_fits else replace(self, keeps_fits=True, predictors={}, parts={})
+        return self if self.keeps_fits else replace(self, keeps_fits=True, predictors={}, blends={}, parts={})
 
     def predictor(self, output: Output, n_jobs: int | None, track: Tracker, groups: Any = None) -> Predictor:
         """That of one output. `groups` is as in `make_predictor`."""
@@ -117,6 +122,32 @@ class TableProblem:
         if self.keeps_fits:
             self.predictors[output.columns.start] = predictor
         return predictor
+
+    def blend(self, output: Output, predictor: Predictor) -> Blend:
+        """The surrogate of one output's predictor, and its weight."""
+        known = self.blends.get(output.columns.start)
+        if known and known.predictor.stack is predictor.stack:
+            return known
+        blend = make_blend(predictor, self.laws)
+        if self.keeps_fits:
+            self.blends.setdefault(output.columns.start, blend)
+        return blend
+
+    def add_estimate(self, scores: Scores, output: Output, numbers: Any, estimate: Estimate) -> Blended:
+        """Move one output's rises of some sets towards the surrogate's, by its weight."""
+        weight, values, own_ends, is_nearly_exact = estimate
+        if values is None:
+            return Blended()
+        divisor, refitted = self.divisor_of(output), scores.rise[numbers, output.columns]
+        rises = scores.rise[numbers, output.columns] = (1 - weight) * refitted + weight * divisor * values
+        for number, shift in zip(numbers, np.sum(rises - refitted, axis=1), strict=True):
+            self.add_rows(scores, output, number, shift)
+        if own_ends is None:
+            gaps = np.abs(np.sum(rises / divisor - values, axis=1))
+            return Blended(weight, gaps.max(initial=0) * is_nearly_exact)
+        ends = np.zeros((len(scores.rise), 2))
+        ends[numbers] = own_ends * output.weight * divisor / self.criterion.divisor
+        return Blended(weight, ends=ends)
 
     def add_rows(self, scores: Scores, output: Output, number: int, parts: Array) -> None:
         """Enter the rows' parts in one set's rise, if the scores have room for them."""
@@ -148,10 +179,9 @@ class TableProblem:
     def determined_by(self, grouping: Grouping) -> tuple[tuple[str, ...], ...]:
         """For each set, the names of the columns that were found to determine it."""
         sets = [grouping.columns(number) for number in range(len(grouping.names))]
-        found = list(self.dependence.survey(sets))
-        if isinstance(self.outputs[0].outcome.loss, SquaredError):  # a surrogate tells aliases apart
-            found = [[] if self.dependence.are_aliases(own, others) else others
-                     for own, others in zip(sets, found, strict=True)]
+        if self.laws is not None:
+            return ((),) * len(sets)
+        found = self.dependence.survey(sets)
         return tuple(tuple(str(self.table.labels[feature]) for feature in features) for features in found)
 
     def result(self, scores: Scores, grouping: Grouping, method: str) -> Importance:
@@ -176,10 +206,10 @@ def make_table_problem(
     response = make_response(y, table.response.values, table.response.classes(), table.weights)
     inputs = encode(table.columns)
     get_X = partial(one_number_each, table.columns)
-    blocks = find_blocks(inputs)
+    blocks = find_blocks(inputs) if groups is None else None
     used_groups, about_blocks = groups, []
-    if blocks and groups is None:
-        used_groups, about_blocks = blocks.numbers, [describe_blocks(blocks)]
+    if blocks is not None:
+        used_groups, about_blocks = blocks, [describe_blocks(blocks)]
     lines: list[str] = []
     follow_up = table.follow_up
     if follow_up is not None and kinds_of(follow_up)[1].any():
@@ -190,7 +220,7 @@ def make_table_problem(
         table = replace(table, reading=(task, *about_censoring, *others), doubts=(*table.doubts, *doubts))
     criterion = make_criterion(response, loss, "pass task='classification'")
     outputs, about_copies = split_outputs(criterion, get_X, used_groups, seed)
-    dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs), blocks)
+    dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs))
     reading = (*table.reading, *criterion.describe(), *about_blocks, *(lines or about_copies))
     return TableProblem(table, criterion, groups, outputs, dependence, reading)
 
@@ -200,19 +230,25 @@ _PERIOD_BYTES = 24  # of a cell in one period of a hazard's table, with its copi
 
 def prepare_table(
     X: Any, y: Any, task: str, feature_groups: FeatureGroups, sample_weight: Any, groups: Any, seed: int,
-    n_jobs: int | None = 1, row_bytes: int = 0, loss: str = DEFAULT_LOSS,
+    n_jobs: int | None = 1, row_bytes: int = 0, loss: str = DEFAULT_LOSS, distributions: Any = None,
 ) -> tuple[TableProblem, Grouping]:
     """Read a table. Also returns the features, or else the `feature_groups`. `row_bytes` is as in `Shape`."""
     table = read_for_loss(X, y, task, sample_weight, loss)
     about_order = order_doubts(X=X, y=y, **getattr(y, "_indexed", {}), sample_weight=sample_weight,
                                groups=groups)
-    table = replace(table, doubts=(*about_order, *table.doubts))
+    laws = read_laws(distributions, table)
+    if laws is not None and (loss != DEFAULT_LOSS or table.follow_up is not None):
+        raise ValueError("distributions gives shares of a variance, so it takes neither another loss nor a "
+                         "Censored y. Leave one of them out.")
+    about_rows = [*missing_y_doubts(X, table, sample_weight, laws is not None),
+                  *range_doubts(laws or {}, table)]
+    table = replace(table, doubts=(*about_order, *table.doubts, *about_rows))
     numbers = read_table_groups(groups, table, isinstance(X, RawTable))
     asked = make_grouping(table.labels, feature_groups)
     if table.follow_up is not None:
         row_bytes += _PERIOD_BYTES * MOST_PERIODS * len(table.columns)
     require_room(shape_of(table, 0 if feature_groups is None else len(asked.names), n_jobs, row_bytes))
-    return make_table_problem(table, y, numbers, seed, loss, n_jobs), asked
+    return replace(make_table_problem(table, y, numbers, seed, loss, n_jobs), laws=laws), asked
 
 # %% ../../nbs/predicting/03_table_problem.ipynb #ff163e71
 _POOLED = ("values", "score", "std_error", "lower", "upper", "per_row")
@@ -251,7 +287,8 @@ def _own_part(whole: TableProblem, output: int) -> Part | None:
     variance = problem.response.variance * (problem.response.unit / response.unit) ** 2
     divisor = variance if whole.criterion.is_squared else problem.criterion.divisor
     places = _places(response, problem.response, output)
-    return Part(replace(problem, keeps_fits=whole.keeps_fits), variance, divisor, places, name)
+    problem = replace(problem, laws=whole.laws, keeps_fits=whole.keeps_fits)
+    return Part(problem, variance, divisor, places, name)
 
 
 def parts_of(whole: TableProblem) -> Iterator[Part]:

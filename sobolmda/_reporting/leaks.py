@@ -134,7 +134,7 @@ def leak_doubts(fitted: Fitted, kept: Sequence[str]) -> Iterator[Note]:
         wording = (f"Possible leak: {who} alone all but settles {{name}}. If {it} is recorded afterwards, or "
                    "is computed from the outcome, leave it out: it hides what the other columns tell.")
         yield Note(LEAK, DOUBT, wording, (names,), {"name": fitted.name})
-    elif r2 >= _ALL_BUT_EXACT and kept and not fitted.problem.dependence.is_planned:
+    elif r2 >= _ALL_BUT_EXACT and kept and fitted.problem.laws is None:
         wording = ("{name} follows almost exactly from {0}. Unless it comes from a simulator, check that it "
                    "was not computed from these, or one of them from it.")
         yield Note("exact", DOUBT, wording, (tuple(kept),), {"name": fitted.name})

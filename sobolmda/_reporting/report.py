@@ -27,7 +27,7 @@ from .._inputs.cells import listed
 from .._inputs.containers import as_table
 from .._inputs.feature_groups import FeatureGroups, Grouping, make_grouping, membership
 from .._inputs.notes import texts
-from .._inputs.options import draw_seed
+from .._inputs.options import DEFAULT_LEVEL, draw_seed
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
 from .._predicting.predictor import Tracker, part_of
@@ -40,7 +40,7 @@ from .._results.importance import Importance, notes_of, shown
 from .._results.result import P_VALUE, as_frame
 from .._results.warning import quiet, warn
 from .._selection.choosing import DEFAULT_TOLERANCE, Choice, Question, choose
-from .._significance.procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
+from .._significance.procedure import TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/reporting/01_report.ipynb #cfbe0c84
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +164,9 @@ def _make_entries(
         require_disjoint(labels, given)
         own = [given.columns(number).tolist() for number in range(len(given.names))]
     taken = {column for columns in own for column in columns}
-    found = [] if len(taken) == len(labels) else find_positions(whole.table.columns)
+    found = [[column] for column in range(len(labels))]
+    if len(taken) < len(labels) and whole.laws is None:
+        found = find_positions(whole.table.columns)
     found = [rest for columns in found if (rest := [each for each in columns if each not in taken])]
     members = [sorted(columns, key=lambda column: -strengths[column]) for columns in [*own, *found]]
     names = group_names(labels, members[len(own) :], given.names if given else ())
@@ -228,6 +230,7 @@ def report(
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     groups: Any = None,
+    distributions: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -256,6 +259,9 @@ def report(
     groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject or its block of time. No model is scored on a group that
         it has seen.
+    distributions : "independent", sequence or mapping, default=None
+        The law of independent inputs, as in `total_sobol`. The indices are then the fitted model's under that
+        law, and no columns are joined. The p-values, the selection and the curves still come from the rows.
     per_row : bool, default=False
         Whether the report's results keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
@@ -292,7 +298,7 @@ def report(
     """
     X = as_table(X)
     whole, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, draw_seed(random_state),
-                                 n_jobs, TEST_BYTES, loss)
+                                 n_jobs, TEST_BYTES, loss, distributions)
     whole = whole.keeping_fits()
     names = group_names(whole.table.labels, [[column] for column in range(len(whole.table.labels))])
     given = None if feature_groups is None else asked

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import stats
 
 from .._checks.chance import chance_gain
+from .._checks.sharing import OTHER_LAW
 from .._inputs.cells import counted, listed, shorten
 from .._inputs.notes import texts
 from .._inputs.tables import Array
@@ -386,6 +387,7 @@ def write_page(findings: Findings, limits: Limits) -> Page:
     """The sentences of a report."""
     total = findings.total
     about_tests = texts((note for note in notes_of(total) if note.kind == MISSED), total.names)
+    about_law = texts(note for note in notes_of(total) if note.kind == OTHER_LAW)
     doubts = [printable(note) for note in findings.notes if note not in (*findings._no_fit, *about_tests)]
     page = Page(f"What predicts {findings._outcome}?", " ".join(_about_fit(findings)),
                 _cut(doubts, limits.doubts, ".notes"),
@@ -401,7 +403,8 @@ def write_page(findings: Findings, limits: Limits) -> Page:
         about_effects = f"The other columns that are kept stay as they are. {about_effects}"
     return page._replace(
         lines=list(lines.values()),
-        legend=" ".join([*_about_others(findings, lines), *_legend(findings, lines), *about_tests]),
+        legend=" ".join([*_about_others(findings, lines), *_legend(findings, lines), *about_tests,
+                         *about_law]),
         kept=[" ".join(_about_kept(findings, limits)), " ".join(_swaps(findings, limits.swaps))],
         effects=shown, about_effects=about_effects if shown else "",
         pairs=_about_pairs(findings, limits.pairs),

@@ -18,7 +18,7 @@ from .._dependence.tree import column_tree
 from .._engine.parallel import one_blas_thread
 from .._inputs.feature_groups import FeatureGroups, Grouping, join_sets, membership
 from .._inputs.notes import DOUBT, REMARK, Note, note_about
-from .._inputs.options import check_share
+from .._inputs.options import DEFAULT_LEVEL, check_share
 from .._inputs.reading import free_text_doubts
 from .._inputs.tables import Array
 from .._losses.loss import words_for
@@ -28,7 +28,7 @@ from .._results.warning import quiet, warn
 from .finest import Set, finest_sets
 from .selector import TableSelector
 from .steps import make_units
-from .._significance.procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
+from .._significance.procedure import TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/selection/03_significant.ipynb #3d00ec93
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ __all__ = ['sobol_test']
 from typing import Any
 
 from .._inputs.feature_groups import FeatureGroups
-from .._inputs.options import check_share, draw_seed
+from .._inputs.options import DEFAULT_LEVEL, check_share, draw_seed
 from .._predicting.table_problem import TableProblem, by_output, prepare_table
 from .._results.importance import Importance
-from .procedure import DEFAULT_LEVEL, TEST_BYTES, Tests, finish_tests
+from .procedure import TEST_BYTES, Tests, finish_tests
 
 # %% ../../nbs/significance/01_sobol_test.ipynb #364f34a9
 def sobol_test(
@@ -25,6 +25,7 @@ def sobol_test(
     feature_groups: FeatureGroups = None,
     sample_weight: Any = None,
     groups: Any = None,
+    distributions: Any = None,
     per_row: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -54,6 +55,9 @@ def sobol_test(
         A weight for each row.
     groups : array-like of shape (n_samples,), default=None
         A label for each row, such as its subject. Rows must be independent, or else these groups.
+    distributions : "independent", sequence or mapping, default=None
+        The law of independent inputs, as in `total_sobol`. The values are then the fitted model's under that
+        law, and the intervals allow for its error. The p-values still come from the rows.
     per_row : bool, default=False
         Whether to keep each row's part, as `Importance.per_row`.
     random_state : int, RandomState or Generator, default=None
@@ -98,7 +102,7 @@ def sobol_test(
     check_share(level, "level", DEFAULT_LEVEL)
     seed = draw_seed(random_state)
     problem, asked = prepare_table(X, y, task, feature_groups, sample_weight, groups, seed, n_jobs,
-                                   TEST_BYTES, loss)
+                                   TEST_BYTES, loss, distributions)
 
     def test(part: TableProblem) -> Importance:
         tests = Tests(part.keeping_fits(), level, n_jobs, progress)
