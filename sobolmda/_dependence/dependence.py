@@ -21,6 +21,7 @@ from .rules import Rules
 from .sampler import Donors, draw_donors
 from .stand_ins import Replacement, find_replacement, search_terms
 from .sums import find_key
+from .._inputs.blocks import Blocks
 from .._inputs.columns import Column
 from .._inputs.encoding import Inputs
 from .._inputs.feature_groups import membership
@@ -81,6 +82,7 @@ class Dependence:
     features: Sequence[Column]  # as they were read
     sampled: Sampled
     rows: Rows
+    blocks: Blocks | None = None
     _answers: dict[_Question, list[int]] = field(default_factory=dict)
 
     @property

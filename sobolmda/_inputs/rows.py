@@ -46,6 +46,11 @@ class Rows:
         """The number of independent units."""
         return int(self.row_groups.max()) + 1
 
+    @cached_property
+    def n_independent(self) -> float:
+        """The number of equal groups that would be worth as much."""
+        return effective_groups(self.weights / self.weights.sum(), self.groups)
+
     def weights_on(self, rows: Array) -> Array:
         """The weights, with 0 for all but these rows."""
         weights = np.zeros(len(self.weights))

@@ -53,8 +53,8 @@ _LOG_SCALES = -2, 7  # the bounds, in standard deviations of a coordinate
 _LOG_NOISES = -20, 3
 _FIRST_SCALE = 1.5  # times the root of the number of coordinates
 _FIRST_NOISE = 0.05
-_TOLERANCE = 0.05  # a step that gains less log likelihood ends the search
-_MOST_STEPS = 30
+_TOLERANCE = 1e-4  # of the log likelihood; a step that gains less ends the search
+_MOST_STEPS = 40
 
 
 def _likelihood(logs: Array, points: Array, outcome: Outcome) -> tuple[float, Array]:
@@ -73,18 +73,11 @@ def _likelihood(logs: Array, points: Array, outcome: Outcome) -> tuple[float, Ar
 
 def _likeliest(points: Array, outcome: Outcome, start: Array) -> Array:
     """The logarithms of the length scales and the noise."""
-    costs = [np.inf]
-
-    def stop_when_flat(intermediate_result: optimize.OptimizeResult) -> None:
-        costs.append(intermediate_result.fun)
-        if costs[-2] - costs[-1] < _TOLERANCE:
-            raise StopIteration
-
     if not np.ptp(outcome.targets, axis=0).any():
         return start
     bounds = [*[_LOG_SCALES] * points.shape[1], _LOG_NOISES]
     return optimize.minimize(_likelihood, start, (points, outcome), "L-BFGS-B", jac=True, bounds=bounds,
-                             callback=stop_when_flat, options={"maxiter": _MOST_STEPS}).x
+                             options={"maxiter": _MOST_STEPS, "ftol": _TOLERANCE}).x
 
 # %% ../../nbs/learners/12_gaussian_process.ipynb #4132bd7a
 def _solve(points: Array, outcome: Outcome, logs: Array) -> tuple[Array, HeldOut]:
@@ -130,6 +123,7 @@ class _ProcessModel(Model):
 # %% ../../nbs/learners/12_gaussian_process.ipynb #02083c47
 MOST_ROWS = 1024
 _TRIAL_ROWS = 160
+_LONGEST_START = 2  # above the logarithm of the first scale
 _SEARCHED_ROWS = 400  # from which the parameters are learnt
 
 
@@ -144,16 +138,17 @@ class GaussianProcess(Learner):
         space = make_space(inputs, np.arange(n_rows), task.start.space.keys if task.start else [])
         points = space.points(inputs, np.arange(n_rows))
         order = np.random.default_rng(outcome.seed).permutation(n_rows)
-        first = np.append(np.full(points.shape[1], _FIRST_SCALE * np.sqrt(points.shape[1])), _FIRST_NOISE)
+        first = np.log([*[_FIRST_SCALE * np.sqrt(points.shape[1])] * points.shape[1], _FIRST_NOISE])
         rows = order[:_TRIAL_ROWS]
         trial = outcome.take(rows)
-        logs = _likeliest(points[rows], trial, np.log(first))
+        logs = _likeliest(points[rows], trial, first)
         if task.start is None and task.rival is not None:
             if trial.error(_solve(points[rows], trial, logs)[1].predictions) >= trial.error(task.rival[rows]):
                 return None
         if n_rows > _TRIAL_ROWS:
             rows = order[:_SEARCHED_ROWS]
-            logs = _likeliest(points[rows], outcome.take(rows), logs)
+            # The likelihood is flat in a very long scale, so a column that the trial gave up starts anew.
+            logs = _likeliest(points[rows], outcome.take(rows), np.minimum(logs, first + _LONGEST_START))
         duals, held_out = _solve(points, outcome, logs)
         scales = np.exp(logs[:-1])
         return _ProcessModel(held_out, space, scales, points / scales, duals, outcome.mean)

@@ -104,6 +104,7 @@ def fit_formula(sampled: Sampled, candidates: Candidates, outcome: Outcome, most
     return _regress(sampled, found, blocks, outcome, most_left)[0]
 
 # %% ../../nbs/learners/03_trend.ipynb #c12
+_ROUGHEST_NEW_FACTOR = 4  # the order of a wave, in a product that takes the place of lost terms
 _COST_OF_A_SEARCH = 1.5  # for each term that it finds, in parameters
 
 
@@ -172,6 +173,9 @@ class Trend(Learner):
         sampled = make_basis(task.inputs, outcome.seed, is_fine=True)
         candidates = make_candidates(sampled, outcome)
         given = sampled.basis.translate(task.start.formula.found, task.start.basis) if task.start else []
+        if task.start and len(given) < len(task.start.formula.found):
+            is_smooth = sampled.basis.orders <= _ROUGHEST_NEW_FACTOR
+            candidates = candidates._replace(is_factor=candidates.is_factor & is_smooth)
         blocks = penalised_blocks(sampled.basis, candidates.is_allowed, count_room(len(outcome.weights)))
         if not outcome.has_link:
             return _fit_terms(sampled, _search(sampled, candidates, outcome, given), blocks, outcome, outcome)

@@ -18,7 +18,6 @@ from .._checks.chance import taper
 from .._checks.sharing import OTHER_LAW
 from .._inputs.laws import Laws
 from .._inputs.notes import REMARK, Note
-from .._inputs.rows import effective_groups
 from .._inputs.tables import Array
 from .._learners.learner import own_losses
 from .._learners.mixing import mix
@@ -30,16 +29,17 @@ from .predictor import Predictor
 from .surrogate import Surrogate, make_surrogate
 from .._results.importance import Importance, notes_of, with_notes
 
-# %% ../../nbs/predicting/09_blend.ipynb #4d37c0b9
+# %% ../../nbs/predicting/09_blend.ipynb #6f66b837
 _LEAST_ERROR = 0.004
 
 
-def _excess(value: float, parts: Array, divisor_parts: Array, outcome: Outcome) -> float:
-    """By how many standard errors a value is above the rows' ratio of two sums."""
+def _excess(value: float, parts: Array, divisor_parts: Array, left: float, outcome: Outcome) -> float:
+    """By how many standard errors a value is above the rows' ratio. Their better model leaves `left`."""
     parts, divisor_parts = parts.sum(axis=1), divisor_parts.sum(axis=1)
-    ratio = parts.sum() / divisor_parts.sum()
+    ratio = max(parts.sum() / divisor_parts.sum(), 0)
     error = np.linalg.norm(outcome.sum_by_group(parts - ratio * divisor_parts)) / divisor_parts.sum()
-    return float((value - max(ratio, 0)) / np.hypot(error, _LEAST_ERROR))
+    floor = _LEAST_ERROR + 2 * left / outcome.n_independent
+    return float((value - ratio) / np.hypot(error, floor) * np.sqrt((ratio + floor) / (value + floor)))
 
 
 def _discrepancies(predictor: Predictor, surrogate: Surrogate) -> Generator[float, None, None]:
@@ -47,18 +47,30 @@ def _discrepancies(predictor: Predictor, surrogate: Surrogate) -> Generator[floa
     outcome, sources = predictor.outcome, predictor.inputs.sources
     weights = outcome.weights[:, None]
     squares = weights * (surrogate.stack.mixture.held_out.predictions - outcome.mean) ** 2
-    yield abs(_excess(1, squares / surrogate.variance, weights, outcome))
+    yield abs(_excess(1, squares / surrogate.variance, weights, 0, outcome))
 
     of_mean, full = own_losses(outcome, mix([], outcome).held_out), own_losses(outcome, predictor.full)
     features = np.unique(sources[predictor.is_leading]).tolist()
     for feature in features:
-        alone = fit_curves(predictor.table.sampled, outcome, np.flatnonzero(sources == feature))
-        gains = of_mean - own_losses(outcome, alone)
-        yield abs(_excess(surrogate.first_order([feature]).sum(), gains, of_mean, outcome))
+        curve = fit_curves(predictor.table.sampled, outcome, np.flatnonzero(sources == feature))
+        alone = own_losses(outcome, curve)
+        value = surrogate.first_order([feature]).sum()
+        yield abs(_excess(value, of_mean - alone, of_mean, alone.sum() / of_mean.sum(), outcome))
     with closing(predictor.without(features, lambda share: None, remember=True)) as refits:
         for reduced, feature in zip(refits, features, strict=True):
-            rises = own_losses(outcome, reduced) - full
-            yield _excess(surrogate.total([feature]).sum(), rises, of_mean, outcome)
+            rises, value = own_losses(outcome, reduced) - full, surrogate.total([feature]).sum()
+            yield _excess(value, rises, of_mean, full.sum() / of_mean.sum(), outcome)
+
+
+def _weight_by_design(predictor: Predictor) -> float:
+    """How far Saltelli's design vouches that the leading columns are independent of all others."""
+    table, blocks = predictor.table, predictor.table.blocks
+    if blocks is None or not blocks.is_alone[predictor.is_leading].all():
+        return 0
+    leading = [] if blocks.is_alone.all() else np.flatnonzero(predictor.is_leading).tolist()
+    if any(len(table.replacement(column, blocks.is_alone).read) for column in leading):
+        return 0
+    return taper(blocks.unevenness)
 
 # %% ../../nbs/predicting/09_blend.ipynb #3421ebac
 Index = Callable[[Surrogate], Array]  # (set, target column), as shares of the output's variance
@@ -112,13 +124,14 @@ def make_blend(predictor: Predictor, laws: Laws | None) -> Blend:
     if not isinstance(outcome.loss, SquaredError):
         return Blend(predictor)
     left = predictor.stack.error / outcome.error(outcome.baseline)
-    weight = taper(left * np.sqrt(effective_groups(outcome.weights / len(outcome.weights), outcome.groups)))
+    weight = taper(left * np.sqrt(outcome.n_independent))
     is_nearly_exact = left <= _NEARLY_EXACT
     if not (weight or is_nearly_exact) or not (surrogate := make_surrogate(predictor, {})).variance:
         return Blend(predictor)
+    least = min(weight, _weight_by_design(predictor))
     with closing(_discrepancies(predictor, surrogate)) as discrepancies:
-        while weight and (discrepancy := next(discrepancies, None)) is not None:
-            weight = min(weight, taper(discrepancy))
+        while weight > least and (discrepancy := next(discrepancies, None)) is not None:
+            weight = max(min(weight, taper(discrepancy)), least)
     if weight:
         return Blend(predictor, weight, surrogate, is_nearly_exact)
     rough = surrogate.on_first(_ROUGH_POINTS) if is_nearly_exact else None

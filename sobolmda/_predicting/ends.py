@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._inputs.rows import Rows, effective_groups
+from .._inputs.rows import Rows
 from .._inputs.tables import Array
 
 # %% ../../nbs/predicting/08_ends.ipynb #c32ef7dd
@@ -44,8 +44,7 @@ class Ends:
 
     @cached_property
     def _quantile(self) -> float:
-        n_groups = effective_groups(self._shares, self.rows.groups)
-        return float(special.stdtrit(max(n_groups / 2, 1), (1 + self.level) / 2))
+        return float(special.stdtrit(max(self.rows.n_independent / 2, 1), (1 + self.level) / 2))
 
     def ends(self, value: float, rises: Array) -> tuple[float, float]:
         """Both ends around an estimate of the index, from each row's rise in loss, without its weight."""

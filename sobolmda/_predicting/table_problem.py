@@ -206,10 +206,10 @@ def make_table_problem(
     response = make_response(y, table.response.values, table.response.classes(), table.weights)
     inputs = encode(table.columns)
     get_X = partial(one_number_each, table.columns)
-    blocks = find_blocks(inputs) if groups is None else None
+    blocks = find_blocks(inputs)
     used_groups, about_blocks = groups, []
-    if blocks is not None:
-        used_groups, about_blocks = blocks, [describe_blocks(blocks)]
+    if blocks and groups is None:
+        used_groups, about_blocks = blocks.numbers, [describe_blocks(blocks)]
     lines: list[str] = []
     follow_up = table.follow_up
     if follow_up is not None and kinds_of(follow_up)[1].any():
@@ -220,7 +220,7 @@ def make_table_problem(
         table = replace(table, reading=(task, *about_censoring, *others), doubts=(*table.doubts, *doubts))
     criterion = make_criterion(response, loss, "pass task='classification'")
     outputs, about_copies = split_outputs(criterion, get_X, used_groups, seed)
-    dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs))
+    dependence = Dependence(table.columns, make_basis(inputs, seed), shared_rows(outputs), blocks)
     reading = (*table.reading, *criterion.describe(), *about_blocks, *(lines or about_copies))
     return TableProblem(table, criterion, groups, outputs, dependence, reading)
 
