@@ -27,10 +27,12 @@ from .._losses.loss import SquaredError
 from .known_law import fold_surrogates, law_intervals
 from .predictor import Predictor
 from .surrogate import Surrogate, make_surrogate
+from .vouching import vouched_weight
 from .._results.importance import Importance, notes_of, with_notes
 
 # %% ../../nbs/predicting/09_blend.ipynb #6f66b837
 _LEAST_ERROR = 0.004
+_MOST_SHARPENING = 1.2
 
 
 def _excess(value: float, parts: Array, divisor_parts: Array, left: float, outcome: Outcome) -> float:
@@ -39,15 +41,17 @@ def _excess(value: float, parts: Array, divisor_parts: Array, left: float, outco
     ratio = max(parts.sum() / divisor_parts.sum(), 0)
     error = np.linalg.norm(outcome.sum_by_group(parts - ratio * divisor_parts)) / divisor_parts.sum()
     floor = _LEAST_ERROR + 2 * left / outcome.n_independent
-    return float((value - ratio) / np.hypot(error, floor) * np.sqrt((ratio + floor) / (value + floor)))
+    at_ratio, at_value = (np.sqrt(x + floor) * (max(1 - x, 0) + floor) for x in (ratio, value))
+    return float((value - ratio) / np.hypot(error, floor) * min(at_ratio / at_value, _MOST_SHARPENING))
 
 
 def _discrepancies(predictor: Predictor, surrogate: Surrogate) -> Generator[float, None, None]:
     """Those of the variance, of each first-order index, and of each total index."""
     outcome, sources = predictor.outcome, predictor.inputs.sources
-    weights = outcome.weights[:, None]
-    squares = weights * (surrogate.stack.mixture.held_out.predictions - outcome.mean) ** 2
-    yield abs(_excess(1, squares / surrogate.variance, weights, 0, outcome))
+    squares = np.sum((surrogate.stack.mixture.held_out.predictions - outcome.mean) ** 2, axis=1)
+    error = surrogate.squares.std() / np.sqrt(outcome.n_independent)
+    gap = np.average(squares, weights=outcome.weights) - surrogate.variance
+    yield abs(gap) / np.hypot(error, _LEAST_ERROR * surrogate.variance)
 
     of_mean, full = own_losses(outcome, mix([], outcome).held_out), own_losses(outcome, predictor.full)
     features = np.unique(sources[predictor.is_leading]).tolist()
@@ -58,19 +62,8 @@ def _discrepancies(predictor: Predictor, surrogate: Surrogate) -> Generator[floa
         yield abs(_excess(value, of_mean - alone, of_mean, alone.sum() / of_mean.sum(), outcome))
     with closing(predictor.without(features, lambda share: None, remember=True)) as refits:
         for reduced, feature in zip(refits, features, strict=True):
-            rises, value = own_losses(outcome, reduced) - full, surrogate.total([feature]).sum()
+            rises, value = outcome.losses(reduced.predictions) - full, surrogate.total([feature]).sum()
             yield _excess(value, rises, of_mean, full.sum() / of_mean.sum(), outcome)
-
-
-def _weight_by_design(predictor: Predictor) -> float:
-    """How far Saltelli's design vouches that the leading columns are independent of all others."""
-    table, blocks = predictor.table, predictor.table.blocks
-    if blocks is None or not blocks.is_alone[predictor.is_leading].all():
-        return 0
-    leading = [] if blocks.is_alone.all() else np.flatnonzero(predictor.is_leading).tolist()
-    if any(len(table.replacement(column, blocks.is_alone).read) for column in leading):
-        return 0
-    return taper(blocks.unevenness)
 
 # %% ../../nbs/predicting/09_blend.ipynb #3421ebac
 Index = Callable[[Surrogate], Array]  # (set, target column), as shares of the output's variance
@@ -124,11 +117,11 @@ def make_blend(predictor: Predictor, laws: Laws | None) -> Blend:
     if not isinstance(outcome.loss, SquaredError):
         return Blend(predictor)
     left = predictor.stack.error / outcome.error(outcome.baseline)
-    weight = taper(left * np.sqrt(outcome.n_independent))
+    least = vouched_weight(predictor)
+    weight = max(taper(left * np.sqrt(outcome.n_independent)), least)
     is_nearly_exact = left <= _NEARLY_EXACT
     if not (weight or is_nearly_exact) or not (surrogate := make_surrogate(predictor, {})).variance:
         return Blend(predictor)
-    least = min(weight, _weight_by_design(predictor))
     with closing(_discrepancies(predictor, surrogate)) as discrepancies:
         while weight > least and (discrepancy := next(discrepancies, None)) is not None:
             weight = max(min(weight, taper(discrepancy)), least)

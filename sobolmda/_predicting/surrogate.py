@@ -58,10 +58,16 @@ class Surrogate(Exchange):
     """A model of independent columns."""
 
     @cached_property
+    def squares(self) -> Array:
+        """The model's squared distance from its mean, at each point of both draws."""
+        nothing = self.holds([])
+        predictions = np.vstack([self.at(nothing), self.at(~nothing)])
+        return np.sum((predictions - predictions.mean(axis=0)) ** 2, axis=1)
+
+    @property
     def variance(self) -> float:
         """That of the model."""
-        nothing = self.holds([])
-        return float(np.vstack([self.at(nothing), self.at(~nothing)]).var(axis=0).sum())
+        return float(self.squares.mean())
 
     @cached_property
     def unit(self) -> float:
