@@ -6,7 +6,7 @@
 __all__ = ['Laws', 'read_laws', 'range_doubts']
 
 # %% ../../nbs/inputs/29_laws.ipynb #aaf90261
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -48,7 +48,7 @@ def read_laws(distributions: Any, table: RawTable) -> Laws | None:
     if isinstance(distributions, str) or not isinstance(distributions, Iterable):
         raise ValueError('distributions must be "independent", a list with a frozen SciPy distribution for '
                          f"each column, or a mapping from columns to those; got {distributions!r}.")
-    if isinstance(distributions, Mapping):
+    if hasattr(distributions, "items"):  # a mapping, or a Series
         finder = ColumnFinder(table.labels)
         given = {finder.find(key): law for key, law in distributions.items()}
     elif len(given := dict(enumerate(distributions))) != len(table.labels):

@@ -7,7 +7,6 @@ __all__ = ['Kernel']
 
 # %% ../../nbs/learners/06_kernel.ipynb #c6
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -94,17 +93,12 @@ def _next_metric(outer: Array, points: Array) -> Array:
 # %% ../../nbs/learners/06_kernel.ipynb #c14
 _FARTHEST = 4  # standard deviations from the median, at which a number is cut off
 _N_FOLDS = 3
-_LEAST_CENTRES = 60  # so that few rows without noise can be fitted closely
 _MOST_CENTRES = 300
 _ROWS_FOR_A_CENTRE = 5
 _MOST_SEARCHED = 2000  # rows that a metric is learnt from
 _N_ROUNDS = 8
 _N_WARM_ROUNDS = 2
 _NEW_SHARE = 0.05  # in the first metric, of a coordinate that the start lacks
-_DEALT_ROWS = 4000  # of all deals together, at full effort
-_MOST_DEALS = 6
-
-_Fold = tuple[int, int]  # the number of a deal, and of a fold in it
 
 
 class _FoldFit(NamedTuple):
@@ -119,41 +113,40 @@ class _FoldFit(NamedTuple):
 class _KernelModel(Model):
     held_out: HeldOut
     space: Space
-    fits: dict[_Fold, _FoldFit]
+    fits: list[_FoldFit]
 
     def predict(self, inputs: Inputs) -> Array:
         n_rows = inputs.ranks.shape[1]
         batches = np.array_split(np.arange(n_rows), 1 + n_rows // BATCH_ROWS)
-        designs = [(_Design(self.space, fit.bumps, inputs), fit.slopes) for fit in self.fits.values()]
+        designs = [(_Design(self.space, fit.bumps, inputs), fit.slopes) for fit in self.fits]
         sums = [sum(design(rows).T @ slopes for design, slopes in designs) for rows in batches]
         return np.vstack(sums) / len(designs)
 
     def needs(self, inputs: Inputs) -> Array:
-        rises = np.median([fit.rises for fit in self.fits.values()], axis=0)
+        rises = np.median([fit.rises for fit in self.fits], axis=0)
         return np.bincount(self.space.columns, rises, len(inputs.sources))
 
 
-def _first_metric(space: Space, start: _KernelModel | None, fold: _Fold) -> tuple[Array, int]:
+def _first_metric(space: Space, start: _KernelModel | None, fold: int) -> tuple[Array, int]:
     """The metric of the start on the same fold, if there is one; and the rounds that it needs."""
-    if start is None or fold not in start.fits:
+    if start is None or fold >= len(start.fits):
         return np.eye(len(space.keys)), _N_ROUNDS
     places = np.array([start.space.keys.index(key) if key in start.space.keys else -1 for key in space.keys])
     metric = np.pad(start.fits[fold].metric, (0, 1))[np.ix_(places, places)]
     return metric + np.diag(np.where(places < 0, _NEW_SHARE, _SPANNED)), _N_WARM_ROUNDS
 
 
-def _fit_fold(shared: tuple[Task, Space, float], fold: _Fold) -> tuple[_FoldFit, HeldOut]:
+def _fit_fold(shared: tuple[Task, Space, float, int], fold: int) -> tuple[_FoldFit, HeldOut]:
     """Learn a metric without a fold. Then fit all rows, and predict those of the fold."""
-    task, space, spread = shared
+    task, space, spread, deal = shared
     inputs, outcome = task.inputs, task.outcome
-    deal, number = fold
     batches = outcome.split(_N_FOLDS * len(outcome.batches), deal)
-    own = batches[number::_N_FOLDS]
-    others = [rows for place, rows in enumerate(batches) if place % _N_FOLDS != number]
-    rng = np.random.default_rng([outcome.seed, *fold])
+    own = batches[fold::_N_FOLDS]
+    others = [rows for place, rows in enumerate(batches) if place % _N_FOLDS != fold]
+    rng = np.random.default_rng([outcome.seed, deal, fold])
     rows = rng.permutation(np.concatenate(others))[:_MOST_SEARCHED]
     points, seen = space.points(inputs, rows), outcome.take(rows)
-    centres = points[: np.clip(1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE, _LEAST_CENTRES, _MOST_CENTRES)]
+    centres = points[: min(1 + len(outcome.weights) // _ROWS_FOR_A_CENTRE, _MOST_CENTRES)]
     metric, n_rounds = _first_metric(space, task.start, fold)
     for _ in range(n_rounds):
         outer = _outer_product(_make_bumps(metric, points, centres, _SPREAD), points, seen)
@@ -177,7 +170,7 @@ class Kernel(Learner):
     """It fits smooth and slanted functions of several columns."""
 
     spread: float = _SPREAD  # of the last fit
-    first_deal: int = 0  # two kernels with other deals have two chances to find a metric
+    deal: int = 0  # of the rows into folds; two kernels have two chances to find a metric
 
     def fit(self, task: Task) -> Model | None:
         if task.start is None and len(task.inputs.sources) > MOST_COORDINATES:
@@ -185,14 +178,12 @@ class Kernel(Learner):
         outcome = task.outcome
         known = task.start.space.keys if task.start else []
         space = make_space(task.inputs, outcome.batches[0], known, _FARTHEST)
-        n_deals = int(np.clip(task.effort * _DEALT_ROWS / len(outcome.weights), 1, _MOST_DEALS))
-        deals = range(self.first_deal, self.first_deal + n_deals)
-        folds = list(product(deals, range(min(_N_FOLDS, outcome.n_groups))))
-        shared = task, space, self.spread
+        folds = list(range(min(_N_FOLDS, outcome.n_groups)))
+        shared = task, space, self.spread, self.deal
         results = [] if task.start else [_fit_fold(shared, folds[0])]
         if results and _is_beaten(task, *results[0]):
             return None
         results += run_in_order(_fit_fold, shared, folds[len(results) :], task.n_jobs, "threads")
         fits, parts = zip(*results, strict=True)
-        held_out = HeldOut(*(np.sum(field, axis=0) / n_deals for field in zip(*parts, strict=True)))
-        return _KernelModel(held_out, space, dict(zip(folds, fits, strict=True)))
+        held_out = HeldOut(*(np.sum(field, axis=0) for field in zip(*parts, strict=True)))
+        return _KernelModel(held_out, space, list(fits))

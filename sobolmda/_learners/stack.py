@@ -39,7 +39,7 @@ LEARNERS = {
     "forest on residuals": Member(Forest(tried_share=0.6, least_split=10), on_residuals=True),
     "Gaussian process": Member(GaussianProcess(), least_z=1.5),
     "kernel on residuals": Member(Kernel(spread=1.2), on_residuals=True, least_z=2.5),
-    "kernel": Member(Kernel(spread=2.2, first_deal=1), least_z=2.5),
+    "kernel": Member(Kernel(spread=2.2, deal=1), least_z=2.5),
 }
 
 # %% ../../nbs/learners/01_stack.ipynb #c9

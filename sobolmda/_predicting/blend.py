@@ -107,13 +107,14 @@ class Blend:
 
 # %% ../../nbs/predicting/09_blend.ipynb #5d5a2879
 _NEARLY_EXACT = 0.01  # of the variance is left
+_FINE_POINTS = 2**14
 
 
 def make_blend(predictor: Predictor, laws: Laws | None) -> Blend:
     """Weigh the surrogate against the rows. Under the user's `laws` it has all the weight."""
     outcome = predictor.outcome
     if laws is not None:
-        return Blend(predictor, 1, make_surrogate(predictor, laws), laws=laws)
+        return Blend(predictor, 1, make_surrogate(predictor, laws, least_points=_FINE_POINTS), laws=laws)
     if not isinstance(outcome.loss, SquaredError):
         return Blend(predictor)
     left = predictor.stack.error / outcome.error(outcome.baseline)

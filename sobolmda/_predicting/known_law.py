@@ -40,5 +40,5 @@ def law_intervals(
     spread = _jackknife_variance([each.stack.predict(surrogate.a) for each in folds])
     missed = max(surrogate.stack.error - noise, spread.mean(axis=0).sum()) / surrogate.unit
     lower = np.maximum(values - margins, 0) * (1 - missed)
-    upper = values + margins + missed + values * noise / (surrogate.variance or 1)
+    upper = values + margins + missed + noise / surrogate.unit
     return np.column_stack([lower, upper]).clip(0, 1)

@@ -128,13 +128,15 @@ def _points(n_dimensions: int, n_points: int, seed: int) -> Array:
     return sequence.random(n_points).T[:n_dimensions] + 1 / (2 * sequence.maxn)
 
 
-def make_surrogate(predictor: Predictor, laws: Laws, fold: Fold | None = None) -> Surrogate:
+def make_surrogate(
+    predictor: Predictor, laws: Laws, fold: Fold | None = None, least_points: int = _LEAST_POINTS
+) -> Surrogate:
     """That of the leading columns. With a fold, the model and the margins are those of the other rows."""
     outcome, inputs = predictor.outcome, predictor.leading_inputs
     stack, weights, seed = predictor.stack, outcome.weights, outcome.seed
     if fold:
         stack, weights, seed = fold.stack, weights - outcome.weights_on(fold.rows), seed + 1 + fold.rows[0]
-    n_points = np.clip(2 ** int(np.log2(outcome.n_groups)), _LEAST_POINTS, _MOST_POINTS)
+    n_points = np.clip(2 ** int(np.log2(outcome.n_groups)), least_points, _MOST_POINTS)
     quantiles = _points(2 * len(np.unique(inputs.sources)), n_points, seed)
     a, b = (draw_rows(predictor.table, inputs, quantiles[half::2], laws, weights) for half in range(2))
     return Surrogate(stack, a, b)
