@@ -45,21 +45,21 @@ def load(name: str) -> tuple[Any, list[Law]]:
     return function, [Law(margin) for margin in function.prob_input.marginals]
 
 
-def by_scipy(run: Any, laws: list[Law], n_points: int) -> Array:
+def by_scipy(run: Any, laws: list[Law], n_points: int, seed: int) -> Array:
     """The first-order and the total indices of a function of rows."""
-    indices = stats.sobol_indices(func=lambda columns: run(columns.T), n=n_points, dists=laws, rng=0)
+    indices = stats.sobol_indices(func=lambda columns: run(columns.T), n=n_points, dists=laws, rng=seed)
     return np.array([indices.first_order, indices.total_order])
 
 
 @cache
 def true_indices(name: str) -> Array:
-    return by_scipy(*load(name), 2**17)
+    return by_scipy(*load(name), 2**18, seed=0)
 
 
 def by_process(X: Array, y: Array, laws: list[Law]) -> Array:
     smooth = ConstantKernel(1, (1e-3, 1e6)) * Matern(np.full(X.shape[1], 3.0), (0.05, 1e4), nu=2.5)
     process = GaussianProcessRegressor(smooth + WhiteKernel(0.01, (1e-9, 1)), normalize_y=True)
-    return by_scipy(make_pipeline(StandardScaler(), process).fit(X, y).predict, laws, 2**13)
+    return by_scipy(make_pipeline(StandardScaler(), process).fit(X, y).predict, laws, 2**14, seed=1)
 
 
 def trial(name: str, n_runs: int, seed: int) -> dict[str, float]:

@@ -216,7 +216,7 @@ class Dependence:
 
     def replacement(self, column: int, is_hidden: Array) -> Replacement:
         """What the encoded columns outside a mask can put in the place of one."""
-        return find_replacement(self.sampled, self.rows, column, is_hidden)
+        return find_replacement(self.sampled, self.rows, column, is_hidden, self._short)
 
     def redraw(self, features: Array, n_draws: int, seed: Any) -> Donors | None:
         """Draw some features again, given all others. None if they are constant, or determined."""

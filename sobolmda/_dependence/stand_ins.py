@@ -61,8 +61,10 @@ class Replacement(NamedTuple):
     read: Array  # `columns`, and any more that the stand-in reads
 
 
-def find_replacement(sampled: Sampled, rows: Rows, column: int, is_hidden: Array) -> Replacement:
-    """Predict a column from those that the mask `is_hidden` leaves."""
+def find_replacement(
+    sampled: Sampled, rows: Rows, column: int, is_hidden: Array, short: Sampled | None = None
+) -> Replacement:
+    """Predict a column from those that the mask `is_hidden` leaves. The second search reads `short`."""
     basis = sampled.basis
     if basis.inputs.is_labelled[column]:
         columns = basis.columns_of(search_terms(sampled, rows, column, is_hidden).terms)
@@ -73,6 +75,6 @@ def find_replacement(sampled: Sampled, rows: Rows, column: int, is_hidden: Array
     formula = fit_formula(sampled, _candidates(sampled, rows, is_hidden), outcome, _MOST_LEFT)
     fitted = formula.predict(basis)[:, 0]
     stand_ins = [encode_numbers(fitted, int(basis.inputs.sources[column]))] if np.ptp(fitted) else []
-    telling = _telling_columns(sampled, rows, column, is_hidden)
+    telling = _telling_columns(short or sampled, rows, column, is_hidden)
     columns, read = (np.union1d(basis.columns_of(terms), telling) for terms in (formula.found, formula.terms))
     return Replacement(columns, stand_ins, read)

@@ -108,6 +108,7 @@ class Blend:
 # %% ../../nbs/predicting/09_blend.ipynb #5d5a2879
 _NEARLY_EXACT = 0.01  # of the variance is left
 _FINE_POINTS = 2**14
+_LARGEST_UNIT = 0.04  # in which what is left is a discrepancy
 
 
 def make_blend(predictor: Predictor, laws: Laws | None) -> Blend:
@@ -119,7 +120,7 @@ def make_blend(predictor: Predictor, laws: Laws | None) -> Blend:
         return Blend(predictor)
     left = predictor.stack.error / outcome.error(outcome.baseline)
     least = vouched_weight(predictor)
-    weight = max(taper(left * np.sqrt(outcome.n_independent)), least)
+    weight = max(taper(left / min(outcome.n_independent**-0.5, _LARGEST_UNIT)), least)
     is_nearly_exact = left <= _NEARLY_EXACT
     if not (weight or is_nearly_exact) or not (surrogate := make_surrogate(predictor, {})).variance:
         return Blend(predictor)
