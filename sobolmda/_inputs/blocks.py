@@ -9,7 +9,7 @@ __all__ = ['Blocks', 'find_blocks', 'describe_blocks']
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from .copies import row_fingerprints
@@ -47,16 +47,25 @@ _LEAST_BLOCKS = 8
 _LEAST_OWN_SHARE = 1 / 3
 
 
-def _are_saltellis(blocks: Array, ties: Array) -> bool:
-    """Whether some blocks have both marks, in the columns along which links run."""
+def _are_free(blocks: Array, ranks: Array) -> bool:
+    """Whether the lower and the higher value of the blocks rise together, as those of two draws do."""
+    numbers = np.unique(blocks)
+    lows, highs = (np.array(find(ranks, blocks, numbers)) for find in (ndimage.minimum, ndimage.maximum))
+    differ = lows < highs
+    return bool(differ.any() and np.var((highs + lows)[differ]) > np.var((highs - lows)[differ]))
+
+
+def _are_saltellis(blocks: Array, ties: Array, ranks: Array) -> bool:
+    """Whether some blocks of distinct rows have all marks, in the columns along which links run."""
     sizes = _sizes(blocks)
     if sizes.max() > len(blocks) / _LEAST_BLOCKS:
         return False
     is_whole, n_owned = sizes >= _LEAST_SIZE, 0
-    for column in ties:
+    for column, own_ranks in zip(ties, ranks, strict=True):
         n_alike = _sizes(_numbered(np.array([blocks, column])))
         is_whole &= np.bincount(blocks, 1 / n_alike).round()[blocks] <= 2
-        n_owned += np.sum(n_alike - 1) >= _LEAST_OWN_SHARE * np.sum(_sizes(column) - 1)
+        is_owned = np.sum(n_alike - 1) >= _LEAST_OWN_SHARE * np.sum(_sizes(column) - 1)
+        n_owned += is_owned and _are_free(blocks, own_ranks)
     return bool(is_whole.mean() >= 1 / 2 and n_owned >= 2)
 
 
@@ -85,16 +94,18 @@ class Blocks(NamedTuple):
 def find_blocks(inputs: Inputs) -> Blocks | None:
     """None if the rows form no such design."""
     n_rows = inputs.first_rows.shape[1]
-    tied = {each.tobytes(): each for each in inputs.first_rows[inputs.n_distinct < n_rows - 1]}
-    ties = np.array(list(tied.values()))
+    with_ties = np.flatnonzero(inputs.n_distinct < n_rows - 1)
+    tied = np.array(list({inputs.first_rows[each].tobytes(): each for each in with_ties}.values()), int)
+    ties = inputs.first_rows[tied]
     if not 2 <= len(ties) < n_rows / _LEAST_BLOCKS or not _may_have_links(ties):
         return None
     _, first_rows, kinds = np.unique(_numbered(ties), return_index=True, return_inverse=True)
     lines = np.array([_numbered(np.delete(ties[:, first_rows], column, 0)) for column in range(len(ties))])
-    changed = ties[lines.max(axis=1) + 1 < len(first_rows)]
+    linked = tied[lines.max(axis=1) + 1 < len(first_rows)]
+    changed, ranks = inputs.first_rows[linked], np.nan_to_num(inputs.ranks[np.ix_(linked, first_rows)])
     pieces = _joined(lines)[kinds]
     for blocks in map(number_groups, (_completed(pieces, changed), pieces)):
-        if _are_saltellis(blocks, changed):
+        if _are_saltellis(blocks[first_rows], changed[:, first_rows], ranks):
             is_same = np.array([(inputs.first_rows == each).all(axis=1) for each in changed])
             return Blocks(blocks, is_same[is_same.sum(axis=1) == 1].any(axis=0), _unevenness(blocks))
     return None
