@@ -388,7 +388,7 @@ def test_a_code_in_y_hides_the_driver_until_it_is_blank():
     y = (60 + X["a"] + NOISE).mask(is_down, -200)
     assert re.search("rows of y, .*rows of 'b'", total_sobol(table, y).notes[0])
     cured = total_sobol(table, y.mask(y == -200))
-    assert cured["a"] > 0.8 and not cured.notes
+    assert cured["a"] > 0.8 and [note[:35] for note in cured.notes] == ["Whether y is missing depends on 'b'"]
 
 
 @pytest.mark.parametrize("selector", ["SelectSignificant", "SelectSufficient", "elimination"])

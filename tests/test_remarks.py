@@ -80,7 +80,8 @@ def test_the_only_cause_is_not_said_to_be_replaced(rng):
     X = np.c_[cause, cause[:, None] + 0.7 * rng.normal(size=(500, 6))]
     y = cause + 0.1 * rng.normal(size=500)
     result = sobol_test(X, y)
-    assert result.p_values[0] < 1e-4 and result.remarks == ()
+    (remark,) = result.remarks  # as the fit is nearly exact
+    assert result.p_values[0] < 1e-4 and 'distributions="independent"' in remark
     assert sobolmda.sobol_mda(ForestRegressor(random_state=0).fit(X, y), X, y).remarks == ()
 
 

@@ -137,6 +137,7 @@ def _marks_subjects(column: Array) -> bool:
 
 # %% ../../nbs/checks/06_neighbours.ipynb #c11
 _LEAST_UNEXPLAINED = 1e-3  # of the variance; smaller residuals are a model's rounding of a smooth y
+_LEAST_OF_STEPS = 0.01
 
 
 def _finding(get_X: Callable[[], Any], targets: Array, residuals: Array) -> str | None:
@@ -150,7 +151,8 @@ def _finding(get_X: Callable[[], Any], targets: Array, residuals: Array) -> str 
         if np.diff(targets, axis=0).any(axis=1).sum() >= _LEAST_SUBJECTS - 1:
             return None
     X = get_X()
-    if in_residuals and residuals.var(axis=0).sum() > _LEAST_UNEXPLAINED * targets.var(axis=0).sum():
+    least = _LEAST_UNEXPLAINED * targets.var(axis=0) + _LEAST_OF_STEPS * np.diff(targets, axis=0).var(axis=0)
+    if in_residuals and residuals.var(axis=0).sum() > least.sum():
         if _unsorted_correlation(residuals, X, targets) > _LEAST_CORRELATION:
             return "the errors of adjacent rows are correlated"
     if in_y and any(map(_marks_subjects, _columns(X))):

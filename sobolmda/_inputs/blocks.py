@@ -44,7 +44,7 @@ def _joined(labels: Array) -> Array:
 # %% ../../nbs/inputs/28_blocks.ipynb #21f9daf4
 _LEAST_SIZE = 3
 _LEAST_BLOCKS = 8
-_LEAST_OWN_SHARE = 1 / 3
+_LEAST_OWN_SHARE = 1 / 8
 
 
 def _are_free(blocks: Array, ranks: Array) -> bool:
