@@ -117,6 +117,16 @@ def saltelli(n_blocks: int, n_inputs: int, seed: int) -> Array:
     return np.random.default_rng(seed).permutation(rows)
 
 
+def fourier(n_runs: int, n_inputs: int, seed: int) -> Array:
+    """The extended FAST design: for each input, a curve of so many runs along which it changes fastest."""
+    fastest = (n_runs - 1) // 8
+    slow = 1 + np.arange(n_inputs - 1) % max(fastest // 8, 1)
+    phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, n_inputs)
+    angles = [np.outer(2 * np.pi * np.arange(n_runs) / n_runs, np.insert(slow, j, fastest)) + phase
+              for j, phase in enumerate(phases)]
+    return 1 / 2 + np.arcsin(np.sin(np.vstack(angles))) / np.pi
+
+
 DESIGNS: dict[str, Callable[[int, int, int], Array]] = {  # of about so many rows, of inputs, and of a seed
     "random": lambda n, d, seed: np.random.default_rng(seed).random((n, d)),
     "Latin hypercube": lambda n, d, seed: qmc.LatinHypercube(d, seed=seed).random(n),

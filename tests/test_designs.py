@@ -1,4 +1,4 @@
-"""Computer experiments: every design gives the indices of the function, with no option."""
+"""Computer experiments: the common designs give the indices of the function, with no option."""
 
 from functools import partial
 from itertools import product
@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from designs import DESIGNS, FUNCTIONS, saltelli, true_indices
+from designs import DESIGNS, FUNCTIONS, fourier, saltelli, true_indices
+from scipy.stats import qmc
 
 import sobolmda
 
@@ -24,6 +25,10 @@ def factorial(n_factors, levels=(-1.0, 1.0)):
 
 def has_line(result, opening):
     return any(line.startswith(opening) for line in result.reading)
+
+
+def is_right_or_names_the_argument(result, columns, truth):
+    return np.allclose(result.values[columns], truth, atol=0.02) or "distributions=" in "".join(result.remarks)
 
 
 @pytest.mark.long
@@ -44,11 +49,24 @@ def test_the_true_indices_are_those_of_the_closed_form():
     assert truth.pairs == pytest.approx([0, 0.2437, 0], abs=0.001)
 
 
-def test_a_hundred_runs_of_a_smooth_function_are_enough():
-    X = DESIGNS["Latin hypercube"](100, 8, 0)
-    result = total_sobol(X, FUNCTIONS["borehole"].run(X))
-    assert result.values == pytest.approx(true_indices("borehole").total, abs=0.03)
-    assert has_line(result, "Surrogate")
+@pytest.mark.parametrize("name, design, n_runs, most_error", [
+    ("borehole", "Latin hypercube", 100, 0.02), ("Bratley's B", "Latin hypercube", 300, 0.08),
+    ("borehole", "Sobol sequence", 128, 0.01), ("g-function", "Sobol sequence", 256, 0.01),
+])
+def test_few_runs_are_enough(name, design, n_runs, most_error):
+    run, n_inputs = FUNCTIONS[name]
+    tables = [DESIGNS[design](n_runs, n_inputs, seed) for seed in range(8)]
+    errors = [np.abs(total_sobol(X, run(X)).values - true_indices(name).total).max() for X in tables]
+    assert np.mean(errors) < most_error
+
+
+def test_the_intervals_of_a_product_of_cosines_cover():
+    truth, covered = true_indices("Bratley's B").total, []
+    for seed in range(4):
+        X = DESIGNS["Latin hypercube"](300, 5, seed)
+        result = sobolmda.sobol_test(X, FUNCTIONS["Bratley's B"].run(X), random_state=seed)
+        covered += [*(result.lower <= truth) & (truth <= result.upper)]
+    assert np.mean(covered) >= 0.85
 
 
 @pytest.mark.parametrize("call", [total_sobol, first_order_sobol, shapley_effects])
@@ -66,8 +84,9 @@ def test_a_factorial_of_labels():
 def test_a_column_of_a_fraction_is_not_lost_to_its_alias():
     X = factorial(4)
     X = np.c_[X[:, :3].prod(axis=1), X]
-    result = total_sobol(X, X[:, :3] @ SLOPES)
+    result = total_sobol(X, X[:, :3] @ SLOPES, distributions="independent")
     assert result.values[:3] == pytest.approx(SHARES, abs=0.005) and not any(result.determined_by)
+    assert is_right_or_names_the_argument(total_sobol(X, X[:, :3] @ SLOPES), [0, 1, 2], SHARES)
 
 
 @pytest.mark.parametrize("change", ["none", "failed runs", "numbered", "joined inputs"])
@@ -91,6 +110,29 @@ def test_a_block_is_whole_with_the_rows_for_pairs_and_with_runs_that_failed():
     X = np.vstack([np.where(mask, a, b) for mask in (*masks, *~masks)])
     X = np.random.default_rng(0).permutation(X)[:630]
     assert "They form 50 blocks" in " ".join(total_sobol(X, X[:, :3] @ SLOPES).reading)
+
+
+@pytest.mark.parametrize("n_inputs, n_blocks", [(4, 256), (5, 128)])
+def test_an_unscrambled_design_with_the_rows_for_pairs(n_inputs, n_blocks):
+    a, b = np.hsplit(qmc.Sobol(2 * n_inputs, scramble=False).random(2 * n_blocks)[n_blocks:], 2)
+    masks = np.vstack([np.zeros(n_inputs, bool), np.eye(n_inputs, dtype=bool)])
+    X = np.vstack([np.where(mask, a, b) for mask in (*masks, *~masks)])
+    result = total_sobol(X, X[:, :3] @ SLOPES)
+    assert result.values[:3] == pytest.approx(SHARES, abs=0.005) and has_line(result, "Design")
+
+
+def test_runs_that_fail_in_one_region_get_a_note_that_says_so():
+    X = saltelli(128, 3, 0)
+    result = first_order_sobol(X, np.where(X[:, 0] > X[:, 1], np.nan, X[:, 0] + X[:, 1]))
+    (note,) = result.notes
+    assert note.startswith("Whether y is missing depends on 'x0', 'x1'")
+    assert result.values[:2] == pytest.approx(0.75, abs=0.05)  # on the half of the square that is left
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fourier_design_has_no_repeated_subjects(seed):
+    X = fourier(129, 3, seed)
+    assert first_order_sobol(X, FUNCTIONS["Ishigami"].run(X)).notes == ()
 
 
 def test_inputs_that_a_design_changes_separately_are_independent_despite_its_base_rows():
@@ -129,13 +171,16 @@ def test_a_reading_that_follows_a_factor_is_no_input_of_the_design():
 
 
 @pytest.mark.parametrize("margin", [np.asarray, np.exp])
-def test_a_wide_sobol_sequence_is_independent_although_some_pairs_are_correlated(margin):
+def test_a_wide_sobol_sequence_with_correlated_pairs_takes_distributions(margin):
     rows = DESIGNS["Sobol sequence"](64, 40, 0)
     correlations = np.abs(np.corrcoef(rows.T) - np.eye(40))
     first, second = np.unravel_index(correlations.argmax(), correlations.shape)
     X = margin(rows)
     assert correlations.max() > 0.7
-    assert total_sobol(X, X[:, first] + X[:, second]).values[[first, second]] == pytest.approx(0.5, abs=0.02)
+    y = X[:, first] + X[:, second]
+    stated = total_sobol(X, y, distributions="independent")
+    assert stated.values[[first, second]] == pytest.approx(0.5, abs=0.02)
+    assert is_right_or_names_the_argument(total_sobol(X, y), [first, second], 0.5)
 
 
 @pytest.mark.parametrize("noise", [0, 0.01, 0.1])

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._checks.sharing import OTHER_LAW
 from .._dependence.find_groups import group_names
 from .._dependence.tree import column_tree
 from .._engine.parallel import one_blas_thread
@@ -224,7 +225,8 @@ class SelectSignificant(TableSelector):
             doubts = list(_loss_doubts(judge, support, result))
 
         doubts += free_text_doubts(X, np.flatnonzero(~support))
-        notes = [*_resolution_remarks(units, passes), *notes_of(result), *doubts]
+        notes = [*_resolution_remarks(units, passes),
+                 *(note for note in notes_of(result) if note.kind != OTHER_LAW), *doubts]
         self.importance_ = with_notes(result, notes)
         warn(self.importance_.notes)
         self.feature_groups_ = {name: units.columns(unit).tolist() for unit, name in enumerate(units.names)}
