@@ -16,6 +16,7 @@ from .._inputs.tables import Array
 from .coordinates import MOST_COORDINATES, Space, make_space
 from .learner import HeldOut, Learner, Model, Task
 from .outcomes import Outcome
+from .trend import COST_OF_A_SEARCH
 
 # %% ../../nbs/learners/12_gaussian_process.ipynb #11ad2f21
 def _distances(first: Array, second: Array) -> Array:
@@ -90,7 +91,7 @@ def _solve(points: Array, outcome: Outcome, logs: Array) -> tuple[Array, HeldOut
         rows = np.flatnonzero(outcome.row_groups == group)
         residuals[rows] = np.linalg.solve(inverse[np.ix_(rows, rows)], duals[rows])
     noise_shares = inverse.diagonal() ** 2 / outcome.weights / (inverse**2 @ (1 / outcome.weights))
-    charge = np.exp(points.shape[1] / len(points))
+    charge = np.exp(COST_OF_A_SEARCH * points.shape[1] / len(points))
     leverages = np.where(outcome.group_sizes == 1, 1 - noise_shares / charge**2, 0)
     return duals, HeldOut(outcome.targets - charge * residuals, leverages)
 

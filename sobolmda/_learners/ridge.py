@@ -117,6 +117,7 @@ class Ridge:
 
 # %% ../../nbs/learners/08_ridge.ipynb #c11
 _PENALTIES = 10.0 ** np.arange(1, -8.5, -0.5)  # times the number of rows
+_LEVERAGE_CHARGE = 0.5
 _MOST_LEVERAGE = 0.85  # on average; a fit that all but interpolates cannot be scored
 _LEAST_GAIN = 2  # of a block, in units of one group's error
 
@@ -158,8 +159,9 @@ class _Growing:
         n_tried = max(1, np.count_nonzero(leverages.mean(axis=1) <= _MOST_LEVERAGE))
         errors = [self._error(axes, factor, self.residuals - factor * moments @ axes, leverage)
                   for factor, leverage in zip(factors[:n_tried], leverages, strict=False)]
-        best = int(np.argmin(errors))
-        if errors[best] < most_left * self.error:
+        charged = errors * np.exp(_LEVERAGE_CHARGE * (leverages[:n_tried] - self.leverages).mean(axis=1))
+        best = int(np.argmin(charged))
+        if charged[best] < most_left * self.error:
             self.error = errors[best]
             self.penalty = penalties[best]
             self.residuals = self.residuals - factors[best] * moments @ axes

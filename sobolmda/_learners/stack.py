@@ -37,7 +37,7 @@ LEARNERS = {
     "trend": Member(Trend()),
     "forest": Member(Forest(tried_share=0.5, least_split=15)),
     "forest on residuals": Member(Forest(tried_share=0.6, least_split=10), on_residuals=True),
-    "Gaussian process": Member(GaussianProcess(), least_z=2),
+    "Gaussian process": Member(GaussianProcess(), least_z=1.5),
     "kernel on residuals": Member(Kernel(spread=1.2), on_residuals=True, least_z=2.5),
     "kernel": Member(Kernel(spread=2.2, deal=1), least_z=2.5),
 }

@@ -100,7 +100,8 @@ class Surrogate(Exchange):
     def shapley(self, holdings: Array) -> Array:
         """The effect of each player of a mask, (player, column), whose players have each column once."""
         players = np.flatnonzero(holdings.any(axis=1))
-        times = _points(len(players), self.a.ranks.shape[1], self.stack.outcome.seed + 1)
+        n_used = 2 * len(self.a.sources)  # dimensions of the sequence, by the draws
+        times = _points(n_used + len(players), self.a.ranks.shape[1], self.stack.outcome.seed)[n_used:]
         effects = np.zeros((len(holdings), self.stack.outcome.targets.shape[1]))
         for player, time in zip(players, times, strict=True):
             own = holdings[player, :, None]
