@@ -4,6 +4,7 @@ nbs/studies/13_scorecard.ipynb gives the method. With --store, the figures becom
 """
 
 import argparse
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
+from ten_tables import FILES
 from trials import FIRST_SEED, ROWS, Row, run_trial
 
 STORED = Path(__file__).parent / "scorecards"
@@ -23,7 +25,12 @@ CHANCE = 0.001  # that a figure which only changed by chance is called worse
 TIME_NOISE = 0.2  # relative; times move by up to this much between runs of the same code
 
 
-def measure(rows: Sequence[Row] = ROWS, n_jobs: int = -1) -> pd.DataFrame:
+def available() -> list[Row]:
+    """All rows, but for those that read a file if no folder of files is named."""
+    return [row for row in ROWS if "SOBOLMDA_DATA" in os.environ or row.problem not in FILES]
+
+
+def measure(rows: Sequence[Row], n_jobs: int = -1) -> pd.DataFrame:
     """The figures of each sample of each row."""
     calls = (delayed(run_trial)(row, seed, row.draw(row.problem, seed, row.n_rows))
              for row in rows for seed in range(FIRST_SEED, FIRST_SEED + row.n_samples))
@@ -71,7 +78,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", metavar="RELEASE", help="keep the figures under this name")
     release = parser.parse_args().store
-    now = measure()
+    now = measure(ROWS if release else available())
     if release:
         now.round(5).to_csv(STORED / f"{release}.csv")
     print(f"In brackets: release {RELEASE}. A star marks a problem that was set aside from all tuning.")

@@ -14,20 +14,21 @@ from sobolmda import first_order_sobol, sobol_test, total_sobol
 def errors(name, n_rows, n_samples):
     """(sample, column)."""
     samples = [EXPERIMENTS[name](n_rows, seed) for seed in range(n_samples)]
-    return np.array([total_sobol(X, y, random_state=0).values - truth for X, y, truth in samples])
+    return np.array([total_sobol(X, y, random_state=seed).values - truth
+                     for seed, (X, y, truth) in enumerate(samples)])
 
 
 def is_taken_for_a_design(result):
     return any(line.startswith("Design") for line in result.reading)
 
 
-@pytest.mark.parametrize("name, n_rows, n_samples, most_error", [
+@pytest.mark.parametrize("name, n_rows, n_samples, most", [
     ("hours", 24 * 7 * 8, 4, 0.05), ("directions", 1000, 6, 0.06), ("blends", 40, 20, 0.02),
     ("wedge", 1000, 4, 0.03), ("ring", 800, 4, 0.03),
 ])
-def test_no_sample_of_dependent_columns_gets_the_values_of_independent_ones(name, n_rows, n_samples, most_error):
+def test_no_sample_of_dependent_columns_gets_the_values_of_independent_ones(name, n_rows, n_samples, most):
     found = np.abs(errors(name, n_rows, n_samples))
-    assert found.max() < most_error and found[:, :2].mean() < 0.015
+    assert found.max() < most and found[:, :2].mean() < 0.015
 
 
 def test_a_noisy_factorial_is_not_shrunk():
@@ -42,15 +43,16 @@ def test_a_slight_correlation_keeps_its_values_nearer_to_its_own_than_to_indepen
 @pytest.mark.parametrize("n_rows, rho", [(60, 0.15), (60, 0), (200, 0.12)])
 def test_with_less_noise_no_value_jumps(n_rows, rho):
     tables = (slightly_correlated(n_rows, 3, noise, rho)[:2] for noise in np.arange(1.2, 0.1, -0.05))
-    results = [total_sobol(*table, random_state=0, per_row=True) for table in tables]
-    std_errors = np.array([result.per_row.std(axis=0) for result in results]) / np.sqrt(n_rows)
+    results = [sobol_test(*table, random_state=0) for table in tables]
+    std_errors = np.array([result.upper - result.lower for result in results]) / (2 * 1.96)
     assert (np.abs(np.diff([result.values for result in results], axis=0)) < std_errors[1:]).all()
 
 
 def test_a_sobol_sequence_that_was_made_correlated_is_not_independent():
     a, other, c = special.ndtri(qmc.Sobol(3, seed=0).random(256)).T
     X = np.c_[a, 0.5 * a + 0.75**0.5 * other, c]
-    assert total_sobol(X, X.sum(axis=1), random_state=0).values == pytest.approx([3 / 16, 3 / 16, 1 / 4], abs=0.02)
+    result = total_sobol(X, X.sum(axis=1), random_state=0)
+    assert result.values == pytest.approx([3 / 16, 3 / 16, 1 / 4], abs=0.02)
 
 
 def test_a_reading_of_a_sum_of_the_columns_of_a_sobol_sequence_replaces_each():

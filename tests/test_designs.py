@@ -28,7 +28,8 @@ def has_line(result, opening):
 
 
 def is_right_or_names_the_argument(result, columns, truth):
-    return np.allclose(result.values[columns], truth, atol=0.02) or "distributions=" in "".join(result.remarks)
+    is_right = np.allclose(result.values[columns], truth, atol=0.02)
+    return is_right or "distributions=" in "".join(result.remarks)
 
 
 @pytest.mark.long

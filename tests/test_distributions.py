@@ -26,12 +26,14 @@ def respond(X):
 def X():
     """Correlated normal columns."""
     rng = np.random.default_rng(0)
-    return pd.DataFrame(0.6 * rng.normal(size=(200, 3)) + 0.5 * rng.normal(size=(200, 1)), columns=list("abc"))
+    own, shared = rng.normal(size=(200, 3)), rng.normal(size=(200, 1))
+    return pd.DataFrame(0.6 * own + 0.5 * shared, columns=list("abc"))
 
 
 @pytest.mark.parametrize("call", TRUTHS)
 def test_rows_of_another_law_give_the_indices_of_the_stated_one(call, X):
-    result, truth = call(X, respond(X), distributions=[UNIFORM] * 3, random_state=0), np.array(TRUTHS[call]) / 8
+    result = call(X, respond(X), distributions=[UNIFORM] * 3, random_state=0)
+    truth = np.array(TRUTHS[call]) / 8
     assert result.values == pytest.approx(truth, abs=0.005) and result.notes == result.remarks == ()
     assert (result.lower <= truth + 1e-3).all() and (truth - 1e-3 <= result.upper).all()
     assert (result.upper - result.lower).max() < 0.05
@@ -70,7 +72,8 @@ def test_the_intervals_hold_what_a_poor_model_misses(name, n_runs):
 def test_noise_is_credited_to_no_column():
     rng = np.random.default_rng(0)
     X = rng.uniform(-1, 1, (2000, 3))
-    result = total_sobol(X, rng.normal(respond(X), np.sqrt(8 / 3)), distributions="independent", random_state=0)
+    y = rng.normal(respond(X), np.sqrt(8 / 3))
+    result = total_sobol(X, y, distributions="independent", random_state=0)
     assert result.values == pytest.approx(np.array(TRUTHS[total_sobol]) / 16, abs=0.03)
 
 

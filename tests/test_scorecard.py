@@ -4,14 +4,15 @@ import pytest
 import scorecard
 from trials import ALPHA, ROWS
 
+# The samples of each row.
 GUARDED = {"Friedman 1, 120": 4, "maximum, 300": 4, "product, 1000": 3, "unequal noise, 1000": 4,
-           "diabetes, 400": 6}  # samples
+           "diabetes, 400": 6, "Ishigami, 1000": 3, "g-function, 200": 4, "borehole by Saltelli, 640": 2}
 
 
 @pytest.fixture(scope="module")
 def samples():
     rows = [row._replace(n_samples=GUARDED[row.name]) for row in ROWS
-            if row.name in GUARDED and row.call == "sobol_test"]
+            if row.name in GUARDED and row.call in ("sobol_test", "total_sobol")]
     return scorecard.measure(rows, n_jobs=1)
 
 
@@ -19,7 +20,7 @@ def samples():
 def test_a_part_of_the_scorecard_holds(samples):
     before = scorecard.stored().loc[samples.index]
     errors, errors_before = (scorecard.by_row(each)["error"].mean() for each in (samples, before))
-    assert len(errors) == len(GUARDED) and (errors <= 1.25 * errors_before + 0.005).all()
+    assert len(errors) == len(GUARDED) and (errors <= 1.2 * errors_before + 0.002).all()
     assert samples["level"].mean() <= 2 * ALPHA  # of about 110 null columns
     assert samples["power"].mean() >= before["power"].mean() - 0.05
 

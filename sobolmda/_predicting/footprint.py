@@ -13,6 +13,7 @@ from .._inputs.columns import FEW_LEVELS, Kind
 from .._inputs.memory import FLOAT_BYTES, require_memory
 from .._inputs.reading import RawTable
 from .._learners.basis import MOST_INDICATORS, count_sampled, count_waves
+from .._learners.gaussian_process import MOST_ROWS
 from .._learners.outcomes import BATCH_ROWS
 from .._learners.trend import MOST_WAVES, count_room
 
@@ -26,6 +27,7 @@ _SAMPLE_BYTES = 4
 _SAMPLE_COPIES = 3.5
 _BATCH_COPIES = 4
 _GRAM_COPIES = 6
+_KERNEL_COPIES = 4
 _PREDICTION_BYTES = 24  # of a row, a set and a target column: three projections, and one forest's sums
 _MIXING_BYTES = 350  # of a row and a target column: the members' predictions, and their copies
 _REFIT_BYTES = 200  # of a row: the trees, and the folds
@@ -53,7 +55,9 @@ def peak_bytes(shape: Shape) -> float:
     ridge = FLOAT_BYTES * n_design * (_BATCH_COPIES * min(n_rows, BATCH_ROWS) + _GRAM_COPIES * n_design)
     by_target = n_targets * (_PREDICTION_BYTES * n_sets + _MIXING_BYTES * n_workers)
     fits = n_rows * (by_target + _REFIT_BYTES * n_workers)
-    stage = max(_SAMPLE_COPIES * sample, sample + ridge * n_workers, fits + row_bytes * n_rows * n_workers)
+    process = FLOAT_BYTES * _KERNEL_COPIES * n_rows**2 * (n_rows <= MOST_ROWS)
+    stage = max(_SAMPLE_COPIES * sample, sample + ridge * n_workers, process * n_workers,
+                fits + row_bytes * n_rows * n_workers)
     table = (_COLUMN_BYTES + _CELL_BYTES * n_rows) * n_columns
     return _MARGIN * (_FIXED_BYTES + table + sample + stage)
 

@@ -42,7 +42,8 @@ class Importance(Result):
         Set by `confidence_intervals`. `shapley_effects` sets it if it samples orders; that is the error
         of this sampling alone.
     lower : ndarray of shape (n_features,) or None
-        The lower ends of the intervals of `confidence_intervals`, `sobol_test` or `first_order_sobol`.
+        The lower ends of the intervals of `confidence_intervals`, `sobol_test` or `first_order_sobol`,
+        and of any call with `distributions`.
     upper : ndarray of shape (n_features,) or None
         Their upper ends.
     p_values : ndarray of shape (n_features,) or None
