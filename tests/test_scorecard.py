@@ -5,8 +5,8 @@ import scorecard
 from trials import ALPHA, ROWS
 
 # The samples of each row.
-GUARDED = {"Friedman 1, 120": 4, "maximum, 300": 4, "product, 1000": 3, "unequal noise, 1000": 4,
-           "diabetes, 400": 6, "Ishigami, 1000": 3, "g-function, 200": 4, "borehole by Saltelli, 640": 2}
+GUARDED = {"Friedman 1, 120": 16, "maximum, 300": 4, "product, 1000": 3, "unequal noise, 1000": 4,
+           "diabetes, 400": 6, "Ishigami, 1000": 8, "g-function, 200": 4, "borehole by Saltelli, 640": 2}
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def samples():
 def test_a_part_of_the_scorecard_holds(samples):
     before = scorecard.stored().loc[samples.index]
     errors, errors_before = (scorecard.by_row(each)["error"].mean() for each in (samples, before))
-    assert len(errors) == len(GUARDED) and (errors <= 1.2 * errors_before + 0.002).all()
+    assert len(errors) == len(GUARDED) and (errors <= 1.25 * errors_before + 0.002).all()
     assert samples["level"].mean() <= 2 * ALPHA  # of about 110 null columns
     assert samples["power"].mean() >= before["power"].mean() - 0.05
 

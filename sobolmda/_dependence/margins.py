@@ -26,7 +26,7 @@ def _towards_uniform(values: Array, shares: Array, n_independent: float) -> Arra
     beyond = gaps @ gaps / (2 * gaps.sum())
     places = (values - values[0] + beyond) / (gaps.sum() + 2 * beyond)
     components = np.sqrt(2 * n_independent) * np.cos(np.pi * _ORDERS[:, None] * places) @ shares
-    weight = taper(np.abs(components).max())
+    weight = taper(np.abs(components).max() - 1)
     return (1 - weight) * shares.cumsum()[:-1] + weight * (places[1:] + places[:-1]) / 2
 
 
