@@ -10,6 +10,11 @@ PIP := -m pip install --quiet
 README_EXAMPLE := awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' $(CURDIR)/README.md
 # The oldest release of every dependency that settings.ini allows.
 OLDEST := $(shell sed -n 's/>=/==/g; s/^requirements = //p' settings.ini)
+# The requirements of an extra. Installing the extra itself would compile the package again.
+extra = $(shell sed -n 's/^$(1)_requirements = //p' settings.ini | sed "s/[^ ]*/'&'/g")
+# Other releases of Python and of the dependencies run these files in full, and one case of each other test.
+BY_VERSION := stored models wrappers pipelines containers libraries reading tables reference own_forests plots
+VERSION_TESTS := -q -n 2 --dist worksteal -m 'not long or versions' --in-full '$(BY_VERSION)'
 EXECUTE := nbconvert --to notebook --execute --inplace --ExecutePreprocessor.record_timing=False
 RUN := $(BIN)/jupyter $(EXECUTE)
 RUN_TUTORIAL := PATH="$(CURDIR)/.venv-tutorials/bin:$$PATH" jupyter $(EXECUTE)
@@ -39,15 +44,15 @@ demo:
 	touch $@
 
 .venv/tutorials: .venv/ready
-	$(BIN)/python $(PIP) --editable '.[tutorials]'
+	$(BIN)/python $(PIP) $(call extra,tutorials)
 	touch $@
 
 .venv/peers: .venv/ready
-	$(BIN)/python $(PIP) --editable '.[bench]'
+	$(BIN)/python $(PIP) $(call extra,bench)
 	touch $@
 
 .venv/docs: .venv/ready
-	$(BIN)/python $(PIP) --editable '.[docs]'
+	$(BIN)/python $(PIP) $(call extra,docs)
 	touch $@
 
 $(MATHJAX):
@@ -67,13 +72,13 @@ test-docs: docs
 
 # The tutorials get an environment with only what they say to install. Copies are run, since the index
 # saves the README's picture beside itself.
-test-tutorials:
+test-tutorials: wheel
 	rm -rf build/tutorials && mkdir -p build/tutorials
 	$(PYTHON) -m venv --clear .venv-tutorials
-	.venv-tutorials/bin/python $(PIP) '.[tutorials]'
+	.venv-tutorials/bin/python $(PIP) "$$(ls dist/*.whl)[tutorials]"
 	cp nbs/index.ipynb $(filter-out %_cluster.ipynb,$(wildcard nbs/tutorials/*.ipynb)) build/tutorials
 	$(RUN_TUTORIAL) build/tutorials/*.ipynb
-	.venv-tutorials/bin/python $(PIP) '.[tutorials,dask]'
+	.venv-tutorials/bin/python $(PIP) "$$(ls dist/*.whl)[tutorials,dask]"
 	cp nbs/tutorials/*_cluster.ipynb build/tutorials
 	$(RUN_TUTORIAL) build/tutorials/*_cluster.ipynb
 
@@ -113,15 +118,15 @@ check-export: .venv/ready
 
 test-oldest:
 	$(OLDEST_PYTHON) -m venv --clear .venv-oldest
-	.venv-oldest/bin/python $(PIP) '.[data,dask,test]' $(OLDEST)
-	cd tests && ../.venv-oldest/bin/pytest -q -n 2
+	.venv-oldest/bin/python $(PIP) --no-compile '.[data,dask,test]' $(OLDEST)
+	cd tests && ../.venv-oldest/bin/pytest $(VERSION_TESTS)
 
 test-newest:
 	$(NEWEST_PYTHON) -m venv --clear .venv-newest
-	.venv-newest/bin/python $(PIP) '.[data,dask,test]'
+	.venv-newest/bin/python $(PIP) --no-compile '.[data,dask,test]'
 	@# imbalanced-learn holds scikit-learn back to the releases that it knows.
 	.venv-newest/bin/python $(PIP) --upgrade --no-warn-conflicts scikit-learn
-	cd tests && ../.venv-newest/bin/pytest -q -n 2
+	cd tests && ../.venv-newest/bin/pytest $(VERSION_TESTS)
 
 # Bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer. Needs GCC on Linux.
 test-sanitize:
@@ -151,7 +156,7 @@ paper: .venv/ready
 	$(RUN) nbs/paper/*.ipynb
 
 studies: .venv/peers
-	$(BIN)/python $(PIP) --editable '.[knockoffs]'
+	$(BIN)/python $(PIP) $(call extra,knockoffs)
 	$(RUN) nbs/studies/*.ipynb
 
 scorecard: .venv/tutorials

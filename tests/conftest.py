@@ -6,6 +6,20 @@ from sklearn.ensemble import RandomForestRegressor
 matplotlib.use("Agg")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--in-full", help="topics whose files run in full; of other tests, one case runs")
+
+
+def pytest_collection_modifyitems(config, items):
+    if (topics := config.getoption("--in-full")) is None:
+        return
+    files, kept = {f"test_{topic}" for topic in topics.split()}, {}
+    for item in items:
+        is_whole = item.path.stem in files or item.get_closest_marker("versions")
+        kept.setdefault((item.path, item.name if is_whole else item.originalname), item)
+    items[:] = kept.values()
+
+
 @pytest.fixture(scope="session")
 def data():
     """A small regression on float32 values, which every container holds exactly."""

@@ -26,6 +26,7 @@ def expected_failures(estimator):
 @parametrize_with_checks([SelectSignificant(random_state=0), SelectSufficient(random_state=0)],
                          expected_failed_checks=expected_failures)
 @pytest.mark.filterwarnings("ignore:No features were selected")
+@pytest.mark.versions
 @pytest.mark.long
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -47,6 +47,7 @@ def test_retraining_without_every_column(data):
     )
 
 
+@pytest.mark.versions
 @pytest.mark.long
 def test_retraining_keeps_parameters_that_count_columns(data):
     forest = RandomForestRegressor(10, max_features=4, monotonic_cst=[1, 0, 0, 0])

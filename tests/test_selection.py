@@ -40,6 +40,7 @@ def expected_failures(estimator):
     ],
     expected_failed_checks=expected_failures,
 )
+@pytest.mark.versions
 @pytest.mark.long
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

@@ -96,6 +96,7 @@ def test_a_public_object_pickles_under_its_public_name(name):
     assert pickle.loads(content) is public
 
 
+@pytest.mark.versions
 @pytest.mark.long
 def test_what_is_stored_today_names_nothing_private(plain):
     X, y = plain["X"], plain["y"]

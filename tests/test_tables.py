@@ -133,6 +133,7 @@ def test_named_columns_are_put_right(counts, frame, sees_polars_names):
         sobol_mda(named, frame(X)[["a", "b", "c"]], y)
 
 
+@pytest.mark.versions
 @pytest.mark.long
 def test_large_sparse_matrix_stays_sparse():
     rng = np.random.default_rng(0)

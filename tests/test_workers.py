@@ -33,6 +33,7 @@ def test_refits_stay_in_threads_when_asked(setting):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["multiprocessing", "loky"])
+@pytest.mark.versions
 @pytest.mark.long
 def test_processes_give_the_same_bits(data, forest, backend):
     X, y = data
@@ -111,6 +112,7 @@ def what_is_cached(shared, task):
     return sorted(vars(shared["rows"])), len(shared)
 
 
+@pytest.mark.versions
 @pytest.mark.long
 def test_processes_see_nothing_that_the_caller_adds_meanwhile():
     """Or else a cache could grow while another thread pickles it."""
