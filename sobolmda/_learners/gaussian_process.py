@@ -81,7 +81,9 @@ def _likeliest(points: Array, outcome: Outcome, start: Array) -> Array:
                              options={"maxiter": _MOST_STEPS, "ftol": _TOLERANCE}).x
 
 # %% ../../nbs/learners/12_gaussian_process.ipynb #4132bd7a
-def _solve(points: Array, outcome: Outcome, logs: Array) -> tuple[Array, HeldOut]:
+def _solve(
+    points: Array, outcome: Outcome, logs: Array, cost: float = COST_OF_A_SEARCH
+) -> tuple[Array, HeldOut]:
     """The weights alpha, and the prediction of each group from the others."""
     scaled = points / np.exp(logs[:-1])
     inverse, _ = _inverse(_matern(_distances(scaled, scaled))[0], np.exp(logs[-1]) / outcome.weights)
@@ -91,7 +93,7 @@ def _solve(points: Array, outcome: Outcome, logs: Array) -> tuple[Array, HeldOut
         rows = np.flatnonzero(outcome.row_groups == group)
         residuals[rows] = np.linalg.solve(inverse[np.ix_(rows, rows)], duals[rows])
     noise_shares = inverse.diagonal() ** 2 / outcome.weights / (inverse**2 @ (1 / outcome.weights))
-    charge = np.exp(COST_OF_A_SEARCH * points.shape[1] / len(points))
+    charge = np.exp(cost * points.shape[1] / len(points))
     leverages = np.where(outcome.group_sizes == 1, 1 - noise_shares / charge**2, 0)
     return duals, HeldOut(outcome.targets - charge * residuals, leverages)
 
@@ -144,7 +146,8 @@ class GaussianProcess(Learner):
         trial = outcome.take(rows)
         logs = _likeliest(points[rows], trial, first)
         if task.start is None and task.rival is not None:
-            if trial.error(_solve(points[rows], trial, logs)[1].predictions) >= trial.error(task.rival[rows]):
+            _, held_out = _solve(points[rows], trial, logs, COST_OF_A_SEARCH / 2)
+            if trial.error(held_out.predictions) >= trial.error(task.rival[rows]):
                 return None
         if n_rows > _TRIAL_ROWS:
             rows = order[:_SEARCHED_ROWS]

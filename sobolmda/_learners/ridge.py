@@ -117,7 +117,6 @@ class Ridge:
 
 # %% ../../nbs/learners/08_ridge.ipynb #c11
 _PENALTIES = 10.0 ** np.arange(1, -8.5, -0.5)  # times the number of rows
-_LEVERAGE_CHARGE = 0.5
 _MOST_LEVERAGE = 0.85  # on average; a fit that all but interpolates cannot be scored
 _LEAST_GAIN = 2  # of a block, in units of one group's error
 
@@ -159,7 +158,8 @@ class _Growing:
         n_tried = max(1, np.count_nonzero(leverages.mean(axis=1) <= _MOST_LEVERAGE))
         errors = [self._error(axes, factor, self.residuals - factor * moments @ axes, leverage)
                   for factor, leverage in zip(factors[:n_tried], leverages, strict=False)]
-        charged = errors * np.exp(_LEVERAGE_CHARGE * (leverages[:n_tried] - self.leverages).mean(axis=1))
+        added = (leverages[:n_tried] - self.leverages).mean(axis=1)
+        charged = errors * np.exp(2 * np.sqrt(added / len(self.leverages)))
         best = int(np.argmin(charged))
         if charged[best] < most_left * self.error:
             self.error = errors[best]

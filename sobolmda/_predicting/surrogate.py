@@ -81,7 +81,7 @@ class Surrogate(Exchange):
         return self.at(nothing) - self.at(own), self.at(~own) - self.at(~nothing)
 
     def _share(self, at_a: Array, at_b: Array) -> Array:
-        return np.maximum(np.mean(at_a + at_b, axis=0) / 4 / self.unit, 0)
+        return np.clip(np.mean(at_a + at_b, axis=0) / 4 / self.unit, 0, 1)
 
     def total(self, features: ArrayLike) -> Array:
         """What is lost without some features."""
