@@ -20,7 +20,7 @@ import sobolmda
 
 TUNED = ["Borehole", "BratleyB", "GenzDiscontinuous", "Ishigami", "OTLCircuit", "Piston", "Portfolio3D",
          "SobolG", "WingWeight"]
-SET_ASIDE = ["DampedOscillator", "Flood", "Friedman6D", "GenzCornerPeak", "LinkletterDecCoeffs", "MorrisM",
+SET_ASIDE = ["DampedOscillator", "Flood", "Friedman6D", "GenzGaussian", "LinkletterDecCoeffs", "MorrisM",
              "Moon3D", "SobolLevitan", "Sulfur", "Welch20D"]
 N_FREE_INPUTS = 5  # of a function that takes any number
 
