@@ -84,10 +84,15 @@ def first_order_and_pairs():
 
 
 def experiments():
-    runs = printed("designs", "print(needed", 8)[:-1]
-    assert np.count_nonzero(runs[:, 2] < runs[:, 0]) == 4
+    runs = printed("designs", "print(needed", 8)[:-2]
     worst = printed("designs", "print(worst", 3).max()
-    return [span(runs[:, 0], ",.0f"), span(runs[:, 3], ",.0f"), "fewer on four", f"up to {worst:.2f}"]
+    return [span(runs[:, 0], ",.0f"), span(runs[:, 3], ",.0f"), f"up to {worst:.2f}"]
+
+
+def distributions():
+    ours, theirs, coverage, _ = printed("designs", "print(stated", 4).T
+    assert np.mean(theirs < ours) > 1 / 2
+    return [f"{ours.mean():.3f}", f"{ours.max():.2f} at worst", f"{theirs.mean():.3f}", span(coverage, ".0%")]
 
 
 def sobol_test():
@@ -143,7 +148,8 @@ FIGURES = {
     "`sobol_mda`": sobol_mda, "our forests": forests, "`conditional_mda`": conditional_mda,
     "`report`": report, "`total_sobol`": total_sobol, "`shapley_effects`": shapley_effects,
     "`first_order_sobol`, `interaction_strengths`": first_order_and_pairs,
-    "computer experiments": experiments, "`sobol_test`": sobol_test, "`SelectSignificant`": significant,
+    "computer experiments": experiments, "`distributions=`": distributions,
+    "`sobol_test`": sobol_test, "`SelectSignificant`": significant,
     "`SelectSufficient`": sufficient, "`loss=`": losses, "`Censored`": censored,
 }
 
