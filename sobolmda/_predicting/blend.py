@@ -60,6 +60,7 @@ def _discrepancies(predictor: Predictor, surrogate: Surrogate) -> Generator[floa
         alone = own_losses(outcome, curve)
         value = surrogate.first_order([feature]).sum()
         yield abs(_excess(value, of_mean - alone, of_mean, alone.sum() / of_mean.sum(), outcome))
+    features = [feature for feature in features if surrogate.total([feature]).sum() > 2 * _LEAST_ERROR]
     with closing(predictor.without(features, lambda share: None, remember=True)) as refits:
         for reduced, feature in zip(refits, features, strict=True):
             rises, value = outcome.losses(reduced.predictions) - full, surrogate.total([feature]).sum()
