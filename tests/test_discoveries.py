@@ -93,12 +93,15 @@ def test_noisy_mixtures_of_a_few_signals_are_kept():
     assert np.sum(kept < 20) >= 18 and np.sum(kept >= 20) <= 2
 
 
+@pytest.mark.long
 def test_markers_that_each_add_little_to_the_others_are_kept():
-    rng = np.random.default_rng(2)
-    is_sick = rng.random(300) < 0.6
-    table = rng.normal(size=(300, 12))
-    table[:, :10] += 6 * (is_sick[:, None] & (rng.random((300, 10)) < 0.6))
-    assert np.sum(np.array(selected(table, is_sick)) < 10) >= 7
+    counts = []
+    for rng in map(np.random.default_rng, range(10)):
+        is_sick = rng.random(300) < 0.6
+        table = rng.normal(size=(300, 12))
+        table[:, :10] += 6 * (is_sick[:, None] & (rng.random((300, 10)) < 0.6))
+        counts.append(np.sum(np.array(selected(table, is_sick)) < 10))
+    assert np.mean(counts) >= 7
 
 
 def test_each_output_may_have_its_own_rows():

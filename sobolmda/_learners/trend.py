@@ -141,7 +141,8 @@ def _fit_terms(
     """One regression on the `working` form of an outcome."""
     formula, ridge = _regress(sampled, found, blocks, working)
     predictions, leverages = ridge.held_out(working.batches)
-    typical = math.expm1(COST_OF_A_SEARCH * len(found) / len(leverages))
+    choice = min(len(sampled.basis.columns) / (1 + N_WAVES), 1) ** 2
+    typical = math.expm1(COST_OF_A_SEARCH * choice * len(found) / len(leverages))
     charges = 1 + typical * (working.weights / outcome.weights)[:, None]
     charged = charges * predictions - (charges - 1) * working.targets
     held_out = HeldOut(charged, 1 - (1 - leverages) / charges[:, 0] ** 2)
