@@ -205,6 +205,8 @@ def check_remark(note, result, measure):
         assert result.values[named].max() == note.facts["alone"] < note.facts["joint"] / 4
     if note.kind in ("replace each other", "more sets"):
         assert (p_values[named] >= 0.05).all() and result.values[named].max() < 0.1 * result.r2
+    if note.kind == "small value":
+        assert (p_values[named] < 0.05).all() and result.values[named].max() < 0.005
     if note.kind == "hidden":
         assert result.values[named].max() < result.r2 / 4
     if note.kind == "none needed":
@@ -244,7 +246,10 @@ def test_every_kind_of_remark_agrees_with_the_values_beside_it():
             assert_names_only_its_arguments(result.remarks, call)
             for note in remarks:
                 check_remark(note, result, measure)
+                if note.kind == "other law":
+                    stated = total_sobol(X, y, distributions="independent")
+                    assert np.abs(stated.values - result.values).max() > 0.04
             if remarks and remarks[-1].kind == "advice":
                 check_advice(result.remarks[-1], remarks, result, measure, X)
     assert set(seen) == {"determined", "replace each other", "tell much the same", "more sets", "hidden",
-                         "none needed", "short sum", "advice"}
+                         "none needed", "short sum", "advice", "small value", "other law"}
