@@ -21,7 +21,7 @@ def test_a_part_of_the_scorecard_holds(samples):
     before = scorecard.stored().loc[samples.index]
     errors, errors_before = (scorecard.by_row(each)["error"].mean() for each in (samples, before))
     assert len(errors) == len(GUARDED) and (errors <= 1.25 * errors_before + 0.002).all()
-    assert samples["level"].mean() <= 2 * ALPHA  # of about 110 null columns
+    assert samples["level"].mean() <= 2 * ALPHA
     assert samples["power"].mean() >= before["power"].mean() - 0.05
 
 
